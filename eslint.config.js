@@ -1,0 +1,57 @@
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import ts from 'typescript-eslint';
+
+/** What each part of src/ may import at run time. Types may come from anywhere. */
+const layers = {
+  api: ['grants', 'acrobat-sign', 'store', 'crypto', 'temporal', 'customers', 'workflows/definitions'],
+  activities: ['grants', 'acrobat-sign', 'store', 'temporal', 'customers', 'workflows/definitions'],
+  grants: ['acrobat-sign', 'store', 'crypto', 'customers'],
+  temporal: ['crypto', 'workflows/definitions'],
+  store: ['crypto', 'customers'],
+  'acrobat-sign': [],
+  crypto: [],
+  customers: [],
+  workflows: [],
+  simulator: [],
+  embedded: [],
+};
+
+const importsRunOneWay = Object.entries(layers).map(([layer, allowed]) => ({
+  files: [`src/${layer}/**`],
+  rules: {
+    '@typescript-eslint/no-restricted-imports': [
+      'error',
+      {
+        patterns: [
+          {
+            regex: `^\\.\\./(?!(${allowed.join('|') || '$'})[/.])`,
+            allowTypeImports: layer !== 'simulator',
+            message: `${layer}/ may import ${allowed.join(', ') || 'no other part of src/'}.`,
+          },
+          ...(['store', 'embedded'].includes(layer)
+            ? []
+            : [{ regex: '^pg$', message: 'SQL stays in store/.' }]),
+        ],
+      },
+    ],
+  },
+}));
+
+export default defineConfig(
+  { ignores: ['dist', '.data'] },
+  js.configs.recommended,
+  ts.configs.recommended,
+  { rules: { 'no-undef': 'off' } },
+  {
+    files: ['src/**'],
+    extends: [ts.configs.strictTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+      '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
+      '@typescript-eslint/no-import-type-side-effects': 'error',
+    },
+  },
+  importsRunOneWay,
+);
