@@ -1,0 +1,26 @@
+import { existsSync } from 'node:fs';
+import { mkdir, mkdtemp, rename, rm } from 'node:fs/promises';
+import { homedir } from 'node:os';
+import { dirname, resolve } from 'node:path';
+
+export function cachePath(name: string): string {
+  return resolve(process.env.XDG_CACHE_HOME || resolve(homedir(), '.cache'), 'sign-provisioner', name);
+}
+
+/**
+ * Makes `target` unless it is there. `make` works in a scratch folder and returns the path to move into
+ * place, so that neither an interrupted run nor a racing one ever sees half of it.
+ */
+export async function cached(target: string, make: (scratch: string) => Promise<string>): Promise<string> {
+  if (existsSync(target)) return target;
+  await mkdir(dirname(target), { recursive: true });
+  const scratch = await mkdtemp(`${target}.partial-`);
+  try {
+    await rename(await make(scratch), target);
+  } catch (error) {
+    if (!existsSync(target)) throw error;
+  } finally {
+    await rm(scratch, { recursive: true, force: true });
+  }
+  return target;
+}

@@ -1,0 +1,100 @@
+import { randomBytes } from 'node:crypto';
+import { existsSync } from 'node:fs';
+import { chown, mkdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import pg from 'pg';
+import { freePort, LOOPBACK } from './ports.js';
+import { postgresBinaries } from './postgres-binaries.js';
+import { handOver, postgresUser, type User } from './postgres-user.js';
+import { runToEnd, startServer, waitForPredecessor, type Progress, type Server } from './server.js';
+
+interface Cluster {
+  dir: string;
+  data: string;
+  passwordFile: string;
+  bin: string;
+  user: User | undefined;
+}
+
+// With no valid locale, Postgres on macOS becomes multithreaded and refuses to start.
+const common = { name: 'Postgres', env: { LC_ALL: 'C' } };
+
+export async function startPostgres(options: {
+  dir: string;
+  port?: number;
+  progress?: Progress;
+}): Promise<Server & { url: string; port: number }> {
+  const { progress } = options;
+  const dir = resolve(options.dir);
+  await mkdir(dir, { recursive: true, mode: 0o700 });
+  await waitForPredecessor(common.name, dir, progress);
+
+  const user = await postgresUser();
+  const bin = await postgresBinaries(user, progress);
+  const data = join(dir, 'postgres-data');
+  const passwordFile = join(dir, 'postgres.password');
+  if (!existsSync(data)) {
+    progress?.('Creating the Postgres database');
+    await createCluster({ dir, data, passwordFile, bin, user });
+  }
+  if (user) await handOver(data, user);
+  // Postgres would take a zombie or a reused pid in this file for a live server.
+  await rm(join(data, 'postmaster.pid'), { force: true });
+
+  progress?.('Starting Postgres');
+  const port = options.port || (await freePort());
+  const password = (await readFile(passwordFile, 'utf8')).trim();
+  const url = `postgres://postgres:${password}@${LOOPBACK}:${port}/postgres`;
+  const settings = [`listen_addresses=${LOOPBACK}`, `port=${port}`, 'unix_socket_directories='];
+  const args = ['-D', reach(user, data, 'cwd'), ...settings.flatMap((setting) => ['-c', setting])];
+  const program = { ...common, dir, user, cwd: data, command: join(bin, 'postgres'), args };
+  return { ...(await startServer(program, () => logIn(url))), url, port };
+}
+
+/** Works beside the data folder and renames at the end, so that an interrupted initdb leaves no half of one. */
+async function createCluster({ dir, data, passwordFile, bin, user }: Cluster): Promise<void> {
+  const partial = `${data}.partial`;
+  await rm(partial, { recursive: true, force: true, maxRetries: 5 });
+  await mkdir(partial, { mode: 0o700 });
+  await rm(passwordFile, { force: true });
+  await writeFile(passwordFile, randomBytes(24).toString('hex'), { mode: 0o600, flush: true });
+  if (user) for (const path of [partial, passwordFile]) await chown(path, user.uid, user.gid);
+  await runToEnd({
+    ...common,
+    dir,
+    user,
+    cwd: partial,
+    stdin: passwordFile,
+    command: join(bin, 'initdb'),
+    args: [
+      `--pgdata=${reach(user, partial, 'cwd')}`,
+      `--pwfile=${reach(user, passwordFile, 'fd/0')}`,
+      '--username=postgres',
+      '--auth=scram-sha-256',
+      '--encoding=UTF8',
+      // Folds case beyond ASCII, as a production database does, and needs no locale on the machine.
+      '--locale-provider=builtin',
+      '--builtin-locale=C.UTF-8',
+      '--no-instructions',
+    ],
+  });
+  await rename(partial, data);
+}
+
+/**
+ * A child gets its working directory and stdin while it is still root. Through /proc it can go on using
+ * them as another user, whatever private folders lie above.
+ */
+function reach(user: User | undefined, path: string, handle: 'cwd' | 'fd/0'): string {
+  return user && process.platform === 'linux' ? `/proc/self/${handle}` : path;
+}
+
+async function logIn(url: string): Promise<void> {
+  const client = new pg.Client({ connectionString: url, ssl: false, connectionTimeoutMillis: 5000 });
+  client.on('error', () => undefined);
+  try {
+    await client.connect();
+  } finally {
+    await client.end();
+  }
+}

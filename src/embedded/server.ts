@@ -1,0 +1,170 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { closeSync, createReadStream, fstatSync, openSync } from 'node:fs';
+import { readFile, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { Duplex } from 'node:stream';
+import { text } from 'node:stream/consumers';
+import { setTimeout as delay } from 'node:timers/promises';
+import { childrenOf, identify, isRunning, pidOf, signal } from './processes.js';
+
+/** Called before each slow step. */
+export type Progress = (message: string) => void;
+
+export interface Server {
+  pid: number;
+  /** Resolves when the server has ended, for any reason. */
+  exited: Promise<void>;
+  stop(): Promise<void>;
+  /** SIGKILL, for crash tests. Resolves when the server and its children are gone. */
+  kill(): Promise<void>;
+}
+
+export interface Program {
+  /** For messages; in lower case it also names the log and pid files in `dir`. */
+  name: string;
+  dir: string;
+  command: string;
+  args: string[];
+  cwd?: string;
+  stdin?: string;
+  user?: { uid: number; gid: number };
+  env?: Record<string, string>;
+}
+
+const STOP_SECONDS = 10;
+const START_SECONDS = 90;
+
+/**
+ * Leaves a watcher behind and then becomes the program, which so keeps the pid that Node knows. The watcher
+ * reads a pipe that only we hold: a line dismisses it, and the end of the pipe means that we have died.
+ * It is forked twice because Postgres takes any child of its own for a backend.
+ */
+const WATCHED = `
+( (
+  read -r line <&3 && exit
+  kill -INT $$
+  waited=0
+  while kill -0 $$; do
+    [ $waited -lt ${STOP_SECONDS} ] || { kill -KILL $$; exit; }
+    waited=$((waited + 1))
+    sleep 1
+  done
+) >/dev/null 2>&1 & )
+exec "$@" 3<&-`;
+
+/** After its parent was killed, the last server on this folder may still be shutting down. */
+export async function waitForPredecessor(name: string, dir: string, progress?: Progress): Promise<void> {
+  const identity = await readFile(fileOf({ name, dir }, 'pid'), 'utf8').catch(() => '');
+  if (!(await isRunning(identity))) return;
+  progress?.(`Waiting for the last ${name} in ${dir} to stop`);
+  if (!(await waitUntilGone(identity))) {
+    throw new Error(`${name} is already running in ${dir}, as process ${pidOf(identity)}.`);
+  }
+}
+
+export async function runToEnd(program: Program): Promise<void> {
+  const { child, server, failure } = await launch(program);
+  await server.exited;
+  if (child.exitCode !== 0) throw await failure('could not be set up');
+}
+
+/** Resolves once `probe` does. */
+export async function startServer(program: Program, probe: () => Promise<void>): Promise<Server> {
+  const { server, hasEnded, failure } = await launch(program);
+  const deadline = Date.now() + START_SECONDS * 1000;
+  for (;;) {
+    try {
+      await probe();
+      return server;
+    } catch (error) {
+      if (hasEnded()) throw await failure('stopped while starting');
+      if (Date.now() > deadline) {
+        await server.stop();
+        throw await failure(`was not ready after ${START_SECONDS} s (${String(error)})`);
+      }
+    }
+    await delay(50);
+  }
+}
+
+async function launch(program: Program) {
+  const logFile = fileOf(program, 'log');
+  const log = openSync(logFile, 'a', 0o600);
+  const logStart = fstatSync(log).size;
+  const stdin = program.stdin ? openSync(program.stdin, 'r') : 'ignore';
+  const options = { ...program.user, cwd: program.cwd ?? program.dir, env: environment(program) };
+  // Windows ends a child with its parent unless it is detached. Elsewhere, detaching keeps Ctrl-C from it.
+  const child =
+    process.platform === 'win32'
+      ? spawn(program.command, program.args, { ...options, stdio: [stdin, log, log], windowsHide: true })
+      : spawn('/bin/sh', ['-c', WATCHED, 'watcher', program.command, ...program.args], {
+          ...options,
+          stdio: [stdin, log, log, 'pipe'],
+          detached: true,
+        });
+  closeSync(log);
+  if (stdin !== 'ignore') closeSync(stdin);
+  await once(child, 'spawn');
+
+  const pid = child.pid as number;
+  const watcher = child.stdio[3] as Duplex | undefined;
+  watcher?.on('error', () => undefined).resume();
+  const exited = new Promise<void>((resolve) => {
+    child.once('exit', () => {
+      watcher?.end('\n');
+      resolve();
+    });
+  });
+  const hasEnded = () => child.exitCode !== null || child.signalCode !== null;
+
+  async function kill() {
+    if (hasEnded()) return;
+    // Each Postgres backend leads its own process group, so they are listed, while no more can be forked.
+    signal(pid, 'SIGSTOP');
+    const children = await Promise.all((await childrenOf(pid)).map(identify));
+    const living = children.filter((identity) => identity !== undefined);
+    for (const identity of living) signal(pidOf(identity), 'SIGKILL');
+    child.kill('SIGKILL');
+    await Promise.all([exited, ...living.map(waitUntilGone)]);
+  }
+
+  async function stop() {
+    // On SIGTERM, Postgres would wait for its clients to leave.
+    child.kill('SIGINT');
+    await Promise.race([exited, delay(STOP_SECONDS * 1000, undefined, { ref: false })]);
+    await kill();
+  }
+
+  async function failure(what: string) {
+    const lines = (await text(createReadStream(logFile, { start: logStart }))).trimEnd().split('\n');
+    return new Error(`${program.name} ${what}. The end of ${logFile}:\n${lines.slice(-20).join('\n')}`);
+  }
+
+  try {
+    await writeFile(fileOf(program, 'pid'), (await identify(pid)) ?? '');
+  } catch (error) {
+    await kill();
+    throw error;
+  }
+  return { child, hasEnded, failure, server: { pid, exited, stop, kill } };
+}
+
+/** Our own environment holds secrets, and PG* and TEMPORAL_* settings that are meant for other servers. */
+function environment({ env }: Program): NodeJS.ProcessEnv {
+  const { PATH, HOME, SystemRoot } = process.env;
+  return { PATH, HOME, SystemRoot, ...env };
+}
+
+function fileOf({ name, dir }: Pick<Program, 'name' | 'dir'>, extension: string): string {
+  return join(dir, `${name.toLowerCase()}.${extension}`);
+}
+
+async function waitUntilGone(identity: string): Promise<boolean> {
+  const deadline = Date.now() + (STOP_SECONDS + 5) * 1000;
+  while (await isRunning(identity)) {
+    if (Date.now() > deadline) return false;
+    await delay(25);
+  }
+  return true;
+}

@@ -1,0 +1,75 @@
+import { once } from 'node:events';
+import { mkdir } from 'node:fs/promises';
+import { connect } from 'node:net';
+import { join, resolve } from 'node:path';
+import { Client, Connection, WorkflowNotFoundError } from '@temporalio/client';
+import { freePort, isFree, LOOPBACK } from './ports.js';
+import { startServer, waitForPredecessor, type Progress, type Server } from './server.js';
+import { temporalBinary } from './temporal-binary.js';
+
+const name = 'Temporal';
+
+/** Resolves when the namespace `default` can start workflows. */
+export async function startTemporal(options: {
+  dir: string;
+  port?: number;
+  ui?: boolean;
+  uiPort?: number;
+  progress?: Progress;
+}): Promise<Server & { address: string; port: number; uiUrl?: string }> {
+  const { progress } = options;
+  const dir = resolve(options.dir);
+  await mkdir(dir, { recursive: true, mode: 0o700 });
+  const command = await temporalBinary('temporal', progress);
+  await waitForPredecessor(name, dir, progress);
+
+  const port = options.port || (await freePort());
+  const uiPort = options.ui ? options.uiPort || (await freePort()) : undefined;
+  // Another Temporal on this port would answer the probe in place of ours.
+  if (!(await isFree(port))) throw new Error(`Temporal cannot start: ${LOOPBACK}:${port} is in use.`);
+
+  progress?.('Starting Temporal');
+  const args = [
+    'server',
+    'start-dev',
+    `--ip=${LOOPBACK}`,
+    `--port=${port}`,
+    `--db-filename=${join(dir, 'temporal.db')}`,
+    '--sqlite-pragma=journal_mode=WAL',
+    '--sqlite-pragma=synchronous=NORMAL',
+    ...(uiPort ? [`--ui-port=${uiPort}`, '--ui-disable-news-fetch'] : ['--headless']),
+  ];
+  // The CLI reads profiles from its home, which are meant for other servers.
+  const env = { TEMPORAL_VERSION_CHECK_DISABLED: '1', HOME: dir };
+  const server = await startServer({ name, dir, command, args, env }, async () => {
+    await knock(port);
+    if (uiPort) await knock(uiPort);
+    await lookUpWorkflow(`${LOOPBACK}:${port}`);
+  });
+  const ui = uiPort ? { uiUrl: `http://${LOOPBACK}:${uiPort}` } : {};
+  return { ...server, address: `${LOOPBACK}:${port}`, port, ...ui };
+}
+
+/** gRPC backs off for a second after a refused connection; a bare socket can ask again at once. */
+async function knock(port: number): Promise<void> {
+  const socket = connect(port, LOOPBACK);
+  await once(socket, 'connect');
+  socket.destroy();
+}
+
+/** Health checks pass early. "No such workflow" takes a known namespace and a loaded history shard. */
+async function lookUpWorkflow(address: string): Promise<void> {
+  const connection = Connection.lazy({
+    address,
+    interceptors: [],
+    channelArgs: { 'grpc.enable_http_proxy': 0 },
+  });
+  try {
+    const handle = new Client({ connection }).workflow.getHandle('readiness-probe');
+    await connection.withDeadline(Date.now() + 5000, () => handle.describe());
+  } catch (error) {
+    if (!(error instanceof WorkflowNotFoundError)) throw error;
+  } finally {
+    await connection.close();
+  }
+}
