@@ -1,0 +1,51 @@
+import { Command, InvalidArgumentError } from 'commander';
+
+interface Flags {
+  host: string;
+  port: number;
+  publicUrl?: string;
+  stateFile?: string;
+  redirectUri?: string[];
+  accessTokenSeconds?: number;
+  codeSeconds?: number;
+  refreshTokenSeconds?: number;
+}
+
+function wholeNumber(text: string): number {
+  if (!/^\d+$/.test(text)) throw new InvalidArgumentError('Give a whole number.');
+  return Number(text);
+}
+
+export const simulateCommand: Command = new Command('simulate')
+  .description('run the Acrobat Sign simulator on its own')
+  .option('--host <address>', 'address to listen on', '127.0.0.1')
+  .option('--port <number>', 'port to listen on; 0 picks a free one', wholeNumber, 4100)
+  .option('--public-url <origin>', 'origin that clients reach it at, if not the one it listens on')
+  .option('--state-file <path>', 'keep accounts and grants here across restarts')
+  .option('--redirect-uri <uri...>', 'allow only these redirect URIs (default: any https or loopback URI)')
+  .option('--access-token-seconds <number>', 'life of an access token (default: 3600)', wholeNumber)
+  .option('--code-seconds <number>', 'life of an authorization code (default: 300)', wholeNumber)
+  .option(
+    '--refresh-token-seconds <number>',
+    'life of an unused refresh token (default: 60 days)',
+    wholeNumber,
+  )
+  .action(async ({ host, port, publicUrl, stateFile, redirectUri, ...settings }: Flags) => {
+    const { startSimulator } = await import('../simulator/index.js');
+    const simulator = await startSimulator({
+      host,
+      port,
+      publicUrl,
+      stateFile,
+      redirectUris: redirectUri,
+      settings,
+    });
+    const stopped = new Promise((resolve) => process.once('SIGINT', resolve).once('SIGTERM', resolve));
+
+    // The first line is a comment so that the output is a valid .env file.
+    console.log(`# Acrobat Sign simulator. Inbox: ${simulator.url}/inbox`);
+    for (const [name, value] of Object.entries(simulator.env)) console.log(`${name}=${value}`);
+
+    await stopped;
+    await simulator.close();
+  });

@@ -1,0 +1,98 @@
+import { z } from 'zod';
+import { createAccount, findUser } from './accounts.js';
+import { restError } from './answers.js';
+import { jsonIfAny, jsonOf } from './bodies.js';
+import { countrySchema, emailSchema } from './inputs.js';
+import { fieldsOf, rest } from './rest.js';
+import { accessPoints } from './shards.js';
+import { newId } from './world.js';
+
+const optionalText = z.string().optional();
+
+const newAccount = z.object({
+  accountType: z.enum(['FREE', 'ENTERPRISE', 'ENTERPRISE_TRIAL', 'GLOBAL', 'GLOBAL_TRIAL', 'DEVELOPER']),
+  numSeats: z.int().positive(),
+  countryCode: countrySchema,
+  adminUserInfo: z.object({
+    email: emailSchema,
+    firstName: z.string().min(1),
+    lastName: z.string().min(1),
+    phone: optionalText,
+    locale: optionalText,
+    title: optionalText,
+  }),
+  company: optionalText,
+  externalId: optionalText,
+  locale: optionalText,
+  trialDuration: z.int().nonnegative().optional(),
+});
+
+const anyAdmin = z.object({ adminUserInfo: z.object({ email: z.string() }) });
+
+export const accountEndpoints = [
+  rest({
+    operation: 'baseUris',
+    method: 'GET',
+    path: '/baseUris',
+    onAnyShard: true,
+    answer(world, { account }) {
+      const { api, web } = accessPoints(world, account.shard);
+      return { status: 200, body: { apiAccessPoint: api, webAccessPoint: web } };
+    },
+  }),
+
+  rest({
+    operation: 'createAccount',
+    method: 'POST',
+    path: '/accounts',
+    scope: 'account_write',
+    subject: ({ body }) => anyAdmin.safeParse(jsonIfAny(body)).data?.adminUserInfo.email,
+    answer(world, _caller, { bearer, body }) {
+      if (bearer !== world.options.integrationKey) {
+        throw restError(403, 'OPERATION_NOT_ALLOWED', 'Only the integration key creates accounts.');
+      }
+      const request = jsonOf(body);
+      const { accountType, countryCode, externalId, adminUserInfo } = fieldsOf(newAccount, request, {
+        numSeats: { invalid: 'INVALID_SEAT_COUNT' },
+        'adminUserInfo.email': { missing: 'MUST_PROVIDE_EMAIL', invalid: 'INVALID_EMAIL' },
+      });
+      const { email, firstName, lastName } = adminUserInfo;
+      if (findUser(world, email)) throw restError(403, 'EMAIL_CANNOT_BE_ADDED', 'This email is in use.');
+      const { id, userId } = createAccount(
+        world,
+        { email, firstName, lastName, activationKey: newId('activation') },
+        { accountType, countryCode, externalId, request },
+      );
+      return { status: 200, body: { accountId: id, adminDetails: { userId, email, status: 'CREATED' } } };
+    },
+  }),
+
+  rest({
+    operation: 'usersMe',
+    method: 'GET',
+    path: '/users/me',
+    scope: 'user_read',
+    answer: (world, { user: { id, email, firstName, lastName, isAccountAdmin }, account }) => ({
+      status: 200,
+      body: {
+        id,
+        email,
+        firstName,
+        lastName,
+        isAccountAdmin,
+        status: 'ACTIVE',
+        ...(world.settings.accountIdInUsersMe && { accountId: account.id }),
+      },
+    }),
+  }),
+
+  rest({
+    operation: 'accountsMe',
+    method: 'GET',
+    path: '/accounts/me',
+    answer: (_world, { account: { id, accountType, externalId } }) => ({
+      status: 200,
+      body: { id, accountType, externalId },
+    }),
+  }),
+];

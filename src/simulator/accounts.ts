@@ -1,0 +1,54 @@
+import { createHash } from 'node:crypto';
+import { SimulatorError } from './inputs.js';
+import { nextShard } from './shards.js';
+import type { Account, User } from './state.js';
+import { newId, type World } from './world.js';
+
+export const findUser = (world: World, email: string) => world.usersByEmail.get(email.toLowerCase());
+
+export function userNamed(world: World, email: string): User {
+  const user = findUser(world, email);
+  if (!user) throw new SimulatorError(`No user has the email ${email}.`);
+  return user;
+}
+
+export function accountOf(world: World, email: string): Account {
+  const account = world.accountsById.get(userNamed(world, email).accountId);
+  if (!account) throw new Error(`The simulator's state has no account for ${email}.`);
+  return account;
+}
+
+type Person = Pick<User, 'email' | 'firstName' | 'lastName' | 'activationKey'>;
+
+export function createUser(world: World, details: Person & Pick<User, 'accountId' | 'isAccountAdmin'>): User {
+  if (findUser(world, details.email)) throw new SimulatorError(`${details.email} already has a user.`);
+  const user = { id: `${newId('user')}*`, termsAccepted: false, ...details };
+  world.state.users.push(user);
+  world.usersByEmail.set(user.email.toLowerCase(), user);
+  return user;
+}
+
+export function createAccount(
+  world: World,
+  admin: Person,
+  details: Pick<Account, 'countryCode' | 'accountType' | 'externalId' | 'request'>,
+): Account {
+  // Adobe's ids only sometimes end in `*`. These always do, so that a client that cannot cope always fails.
+  const id = `${newId('account')}*`;
+  const user = createUser(world, { ...admin, accountId: id, isAccountAdmin: true });
+  const shard = nextShard(world, details.countryCode);
+  const account = { id, userId: user.id, email: user.email, shard, createdAt: world.now(), ...details };
+  world.state.accounts.push(account);
+  world.accountsById.set(id, account);
+  return account;
+}
+
+// A fast hash guards little, but keeps a password typed out of habit from sitting in the state file.
+const hash = (user: User, password: string) =>
+  createHash('sha256').update(user.id).update(password).digest('hex');
+
+export function setPassword(user: User, password: string): void {
+  user.passwordHash = hash(user, password);
+}
+
+export const passwordMatches = (user: User, password: string) => user.passwordHash === hash(user, password);

@@ -1,0 +1,68 @@
+import type { IncomingMessage } from 'node:http';
+import type { FastifyInstance, FastifyRequest } from 'fastify';
+import { restError } from './answers.js';
+
+export interface Upload {
+  bytes: number;
+  hasFile: boolean;
+  complete: boolean;
+}
+
+export interface Body {
+  /** The media type, without its parameters. */
+  type: string;
+  text: string;
+  upload?: Upload;
+}
+
+/** Accepts any body, so that a malformed call still reaches the ledger and gets Adobe's error. */
+export function acceptAnyBody(app: FastifyInstance): void {
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser('*', { parseAs: 'string' }, (_request, text, done) => done(null, { text }));
+  app.addContentTypeParser(
+    'multipart/form-data',
+    async (request: FastifyRequest, stream: IncomingMessage) => ({
+      upload: await measureUpload(request.headers['content-type'] ?? '', stream),
+    }),
+  );
+}
+
+async function measureUpload(contentType: string, stream: AsyncIterable<Buffer>): Promise<Upload> {
+  const boundary = /boundary="?([^";]+)/i.exec(contentType)?.[1];
+  let bytes = 0;
+  let hasFile = false;
+  let window = '';
+  for await (const chunk of stream) {
+    bytes += chunk.length;
+    // The overlap finds a part's header or the last boundary when it is split between chunks.
+    window = window.slice(-1024) + chunk.toString('latin1');
+    hasFile ||= /;\s*name="?File["\r;]/.test(window);
+  }
+  return { bytes, hasFile, complete: boundary !== undefined && window.includes(`--${boundary}--`) };
+}
+
+export function bodyOf(request: FastifyRequest): Body {
+  const type = request.headers['content-type']?.split(';')[0]?.trim().toLowerCase() ?? '';
+  return { type, text: '', ...(request.body as Partial<Body> | undefined) };
+}
+
+export const FORM = 'application/x-www-form-urlencoded';
+
+export const formOf = (body: Body) => new URLSearchParams(body.type === FORM ? body.text : '');
+
+export function jsonIfAny(body: Body): Record<string, unknown> | undefined {
+  try {
+    const json: unknown = JSON.parse(body.text);
+    return json instanceof Object && !Array.isArray(json) ? (json as Record<string, unknown>) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export function jsonOf(body: Body): Record<string, unknown> {
+  if (body.type !== 'application/json')
+    throw restError(415, 'UNSUPPORTED_MEDIA_TYPE', 'Send application/json.');
+  const json = jsonIfAny(body);
+  if (!json) throw restError(400, 'INVALID_JSON', 'The body is not a JSON object.');
+  return json;
+}

@@ -1,0 +1,150 @@
+import { z } from 'zod';
+import { accountOf, createAccount, createUser, setPassword, userNamed } from './accounts.js';
+import { AUTHORIZE_PATH, decide, readAuthorization } from './consent.js';
+import { CALLS_KEPT } from './endpoints.js';
+import {
+  changedSettings,
+  checked,
+  countrySchema,
+  emailSchema,
+  type Fault,
+  faultSchema,
+  type Settings,
+  shardSchema,
+  SimulatorError,
+} from './inputs.js';
+import type { Account, Code, Grant, User } from './state.js';
+import { type Call, newId, type World } from './world.js';
+
+export interface Ledger {
+  accounts: Account[];
+  grants: Grant[];
+  codes: Code[];
+  calls: Call[];
+}
+
+export interface Controls {
+  configure: (settings: Partial<Settings>) => void;
+  /** Milliseconds on the simulator's clock, which runs with the real one. */
+  now: () => number;
+  advanceClock: (seconds: number) => void;
+  /** Does what following both activation emails does. The password is `simulator`. */
+  activate: (email: string) => void;
+  acceptTerms: (email: string) => void;
+  setPassword: (email: string) => void;
+  /** Adds an activated account that the partner did not create. */
+  addAccount: (account: { email: string; countryCode?: string }) => Account;
+  addUser: (user: { adminEmail: string; email: string; isAccountAdmin: boolean }) => void;
+  /** Signs in and presses Allow or Deny. Returns the callback URL, without visiting it. */
+  consent: (authorizeUrl: string, as: { email: string; deny?: boolean }) => string;
+  /** Revokes every grant of this user, as a customer can in Adobe's UI. */
+  revoke: (email: string) => void;
+  moveShard: (email: string, shard: string) => void;
+  addFault: (fault: Fault) => string;
+  /** Also sends held replies, and ends the waits that `throttle` faults opened. */
+  clearFaults: () => void;
+  /** A copy, which later calls do not change. */
+  ledger: () => Ledger;
+}
+
+const PASSWORD = 'simulator';
+const NAMES = { firstName: 'Simulated', lastName: 'User' };
+
+const emailInput = z.object({ email: emailSchema });
+const clockInput = z.object({ seconds: z.number().nonnegative().max(1e10) });
+const shardInput = emailInput.extend({ shard: shardSchema });
+const accountInput = z.strictObject({ email: emailSchema, countryCode: countrySchema.default('US') });
+const userInput = z.strictObject({
+  adminEmail: emailSchema,
+  email: emailSchema,
+  isAccountAdmin: z.boolean(),
+});
+const consentInput = z.strictObject({
+  authorizeUrl: z.url(),
+  email: emailSchema,
+  deny: z.boolean().optional(),
+});
+
+export function createControls(world: World): Controls {
+  const { state } = world;
+  const user = (email: string) => userNamed(world, checked(emailInput, { email }).email);
+
+  function activate(who: User): void {
+    setPassword(who, PASSWORD);
+    who.termsAccepted = true;
+    world.save();
+  }
+
+  return {
+    configure(settings) {
+      world.settings = changedSettings(world.settings, settings);
+    },
+    now: world.now,
+    advanceClock(seconds) {
+      state.clockOffsetMs += Math.round(checked(clockInput, { seconds }).seconds * 1000);
+      world.save();
+    },
+    activate: (email) => activate(user(email)),
+    acceptTerms(email) {
+      user(email).termsAccepted = true;
+      world.save();
+    },
+    setPassword(email) {
+      setPassword(user(email), PASSWORD);
+      world.save();
+    },
+    addAccount(input) {
+      const { email, countryCode } = checked(accountInput, input);
+      const details = { countryCode, accountType: 'ENTERPRISE', request: {} };
+      const account = createAccount(world, { email, ...NAMES }, details);
+      activate(user(email));
+      return structuredClone(account);
+    },
+    addUser(input) {
+      const { adminEmail, ...details } = checked(userInput, input);
+      activate(createUser(world, { ...details, ...NAMES, accountId: user(adminEmail).accountId }));
+    },
+    consent(authorizeUrl, as) {
+      const { email, deny } = checked(consentInput, { authorizeUrl, ...as });
+      const { origin, pathname, searchParams } = new URL(authorizeUrl);
+      if (origin + pathname !== world.url + AUTHORIZE_PATH) {
+        throw new SimulatorError(
+          `Consent starts at ${world.url}${AUTHORIZE_PATH}, not ${origin}${pathname}.`,
+        );
+      }
+      const authorization = readAuthorization(world, searchParams);
+      if (authorization.refusal) return authorization.refusal;
+      if (!user(email).passwordHash) {
+        throw new SimulatorError(
+          `${email} cannot sign in without a password. Call activate or setPassword first.`,
+        );
+      }
+      const callback = decide(world, authorization, user(email), !deny);
+      world.save();
+      return callback;
+    },
+    revoke(email) {
+      const owner = user(email);
+      for (const grant of state.grants) if (grant.email === owner.email) grant.revoked = true;
+      world.save();
+    },
+    moveShard(email, shard) {
+      checked(shardInput, { email, shard });
+      accountOf(world, email).shard = shard;
+      world.save();
+    },
+    addFault(fault) {
+      world.faults.push(checked(faultSchema, fault));
+      return newId('fault');
+    },
+    clearFaults() {
+      world.faults = [];
+      world.waits.clear();
+      world.events.emit('faultsCleared');
+    },
+    ledger: () => ({
+      ...structuredClone({ accounts: state.accounts, grants: state.grants, codes: state.codes }),
+      calls: world.calls.slice(-CALLS_KEPT).map((call) => ({ ...call })),
+    }),
+  };
+}

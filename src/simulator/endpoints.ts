@@ -1,0 +1,104 @@
+import { Readable } from 'node:stream';
+import type { FastifyInstance, FastifyReply } from 'fastify';
+import { type Answer, Refusal } from './answers.js';
+import { acceptAnyBody, type Body, bodyOf } from './bodies.js';
+import { misbehave, type Outcome, takeFault } from './faults.js';
+import type { Operation } from './inputs.js';
+import { punishIfEarly } from './throttling.js';
+import type { Call, World } from './world.js';
+
+export const CALLS_KEPT = 200_000;
+
+export interface ApiRequest {
+  /** Null on the discovery host. */
+  shard: string | null;
+  url: string;
+  id?: string;
+  bearer?: string;
+  body: Body;
+}
+
+export interface Endpoint {
+  operation: Operation;
+  method: 'GET' | 'POST';
+  path: string;
+  /** Whose call this is, found before any check so that faults and the ledger also see calls that fail. */
+  identify(world: World, request: ApiRequest): { email?: string; byPartner?: boolean };
+  answer(world: World, request: ApiRequest, call: Call): Answer;
+}
+
+/** Serves each endpoint on the discovery host and on every shard. */
+export function serveEndpoints(app: FastifyInstance, world: World, endpoints: Endpoint[]): void {
+  acceptAnyBody(app);
+  for (const endpoint of endpoints) {
+    for (const prefix of ['', '/:shard(^[a-z0-9]+$)']) {
+      app.route<{ Params: { shard?: string; id?: string } }>({
+        method: endpoint.method,
+        url: prefix + endpoint.path,
+        exposeHeadRoute: false,
+        async handler(raw, reply) {
+          const request = {
+            shard: raw.params.shard ?? null,
+            url: raw.url,
+            id: raw.params.id,
+            bearer: /^Bearer (\S+)$/i.exec(raw.headers.authorization ?? '')?.[1],
+            body: bodyOf(raw),
+          };
+          const { email, byPartner } = endpoint.identify(world, request);
+          const call = record(world, endpoint.operation, request, email);
+          const waitKey = byPartner ? 'partner' : (email ?? 'stranger');
+          return deliver(reply, call, await outcomeOf(world, endpoint, request, call, waitKey));
+        },
+      });
+    }
+  }
+}
+
+function record(world: World, operation: Operation, { shard, body }: ApiRequest, email?: string): Call {
+  const call: Call = { operation, shard, status: null, at: world.now() };
+  if (email !== undefined) call.email = email;
+  if (body.upload) call.uploadedBytes = body.upload.bytes;
+  // Trimming in batches spares a copy of the whole list on every call.
+  if (world.calls.push(call) > CALLS_KEPT * 1.1) world.calls = world.calls.slice(-CALLS_KEPT);
+  return call;
+}
+
+async function outcomeOf(
+  world: World,
+  endpoint: Endpoint,
+  request: ApiRequest,
+  call: Call,
+  waitKey: string,
+): Promise<Outcome> {
+  const work = () => {
+    try {
+      const answer = endpoint.answer(world, request, call);
+      if (endpoint.method === 'POST') world.save();
+      return answer;
+    } catch (error) {
+      if (error instanceof Refusal) return error.answer;
+      throw error;
+    }
+  };
+  const punishment = punishIfEarly(world, call, world.waits.get(waitKey));
+  if (punishment) return punishment;
+  const fault = takeFault(world, call);
+  if (!fault) return work();
+  call.fault = fault.kind;
+  return misbehave(world, fault, request, waitKey, work);
+}
+
+function deliver(reply: FastifyReply, call: Call, outcome: Outcome): FastifyReply {
+  const { socket } = reply.request.raw;
+  if (outcome === 'hang' || socket.destroyed) return reply.hijack();
+  if (outcome === 'reset') {
+    socket.resetAndDestroy();
+    return reply.hijack();
+  }
+  const { status, headers = {}, body } = outcome;
+  call.status = status;
+  reply.code(status);
+  if (body === undefined || body === null) return reply.headers(headers).send();
+  const payload = typeof body === 'string' || body instanceof Readable ? body : JSON.stringify(body);
+  return reply.type('application/json').headers(headers).send(payload);
+}

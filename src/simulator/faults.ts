@@ -1,0 +1,90 @@
+import { once } from 'node:events';
+import { Readable } from 'node:stream';
+import { setImmediate, setTimeout } from 'node:timers/promises';
+import type { Answer } from './answers.js';
+import { formOf } from './bodies.js';
+import type { ApiRequest } from './endpoints.js';
+import type { Fault } from './inputs.js';
+import { startWait } from './throttling.js';
+import type { Call, World } from './world.js';
+
+export type Outcome = Answer | 'reset' | 'hang';
+
+const ERROR_CODES: Record<number, string> = {
+  401: 'INVALID_ACCESS_TOKEN',
+  403: 'PERMISSION_DENIED',
+  404: 'NOT_FOUND',
+  429: 'THROTTLING_TOO_MANY_REQUESTS',
+  503: 'SERVICE_UNAVAILABLE',
+};
+
+/** The oldest fault that matches the call, with one of its `times` spent. */
+export function takeFault(world: World, call: Call): Fault | undefined {
+  const fault = world.faults.find(
+    ({ operation, shard, email, times }) =>
+      times !== 0 &&
+      (operation === undefined || operation === call.operation) &&
+      (shard === undefined || shard === call.shard) &&
+      (email === undefined || email.toLowerCase() === call.email?.toLowerCase()),
+  );
+  if (fault?.times !== undefined) fault.times -= 1;
+  return fault;
+}
+
+export async function misbehave(
+  world: World,
+  fault: Fault,
+  request: ApiRequest,
+  waitKey: string,
+  work: () => Answer,
+): Promise<Outcome> {
+  switch (fault.kind) {
+    case 'hang':
+    case 'reset':
+      return fault.kind;
+    case 'error': {
+      const code = ERROR_CODES[fault.status] ?? (fault.status < 500 ? 'BAD_REQUEST' : 'MISC_SERVER_ERROR');
+      const { status, body = { code, message: 'The simulator was told to fail this call.' } } = fault;
+      return { status, body };
+    }
+    case 'throttle': {
+      const wait = { until: 0, seconds: fault.seconds, omit: fault.omit };
+      world.waits.set(waitKey, wait);
+      return startWait(world, wait);
+    }
+    case 'html':
+      return {
+        status: fault.status,
+        headers: { 'content-type': 'text/html' },
+        body: '<!doctype html><title>Maintenance</title><h1>Down for maintenance</h1>',
+      };
+    case 'endless':
+      return { status: 200, body: Readable.from(endlessJson()) };
+    case 'redirect':
+      // 307 has a client that follows it send the body again, secrets included.
+      return { status: 307, headers: { location: fault.location } };
+    case 'echo': {
+      const text = [...formOf(request.body).values(), request.bearer ?? ''].join(' ').trim();
+      return {
+        status: fault.status,
+        body: { code: text, message: text, error: text, error_description: text },
+      };
+    }
+    case 'delay':
+      await setTimeout(fault.ms, undefined, { ref: false });
+      return world.closed ? 'hang' : work();
+    case 'dropReply':
+      work();
+      return 'reset';
+    case 'holdReply': {
+      const answer = work();
+      await once(world.events, 'faultsCleared');
+      return answer;
+    }
+  }
+}
+
+async function* endlessJson() {
+  yield '{"padding":"';
+  for (;;) yield await setImmediate('x'.repeat(65_536));
+}

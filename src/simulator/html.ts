@@ -1,0 +1,113 @@
+import type { FastifyReply, FastifyRequest } from 'fastify';
+
+export interface Html {
+  markup: string;
+}
+
+function render(value: string | Html | Html[]): string {
+  if (typeof value === 'string') return value.replace(/[&<>"']/g, (c) => `&#${c.charCodeAt(0)};`);
+  return Array.isArray(value) ? value.map(render).join('') : value.markup;
+}
+
+/** A template that escapes every string put into it. */
+export const html = (parts: TemplateStringsArray, ...values: (string | Html | Html[])[]): Html => ({
+  markup: String.raw({ raw: parts }, ...values.map(render)),
+});
+
+const STYLE = html`<style>
+  body {
+    margin: 0;
+    font:
+      16px/1.5 system-ui,
+      sans-serif;
+    background: #f4f5f7;
+    color: #1d2330;
+  }
+  header {
+    padding: 0.6rem 1rem;
+    background: #ffe9a8;
+    text-align: center;
+  }
+  main {
+    max-width: 34rem;
+    margin: 2rem auto;
+    padding: 0 1rem;
+    overflow-wrap: anywhere;
+  }
+  article,
+  form {
+    margin: 1rem 0;
+    padding: 1.25rem;
+    background: #fff;
+    border: 1px solid #d8dce4;
+    border-radius: 8px;
+  }
+  h2 {
+    margin: 0;
+    font-size: 1.1rem;
+  }
+  small {
+    color: #596175;
+  }
+  a {
+    color: #1f55c4;
+  }
+  label {
+    display: block;
+    font-weight: 600;
+  }
+  input {
+    box-sizing: border-box;
+    width: 100%;
+    margin: 0.25rem 0 1rem;
+    padding: 0.5rem;
+    font: inherit;
+  }
+  button {
+    padding: 0.5rem 1.1rem;
+    font: inherit;
+    color: #fff;
+    background: #1f55c4;
+    border: 1px solid #1f55c4;
+    border-radius: 6px;
+    cursor: pointer;
+  }
+  button.plain {
+    color: #1f55c4;
+    background: #fff;
+  }
+  [role='alert'] {
+    color: #a81f1f;
+  }
+</style>`;
+
+export function sendPage(reply: FastifyReply, title: string, content: Html): FastifyReply {
+  const page = html`<!doctype html>
+    <html lang="en">
+      <head>
+        <meta charset="utf-8" />
+        <meta name="viewport" content="width=device-width, initial-scale=1" />
+        <title>${title} · Acrobat Sign simulator</title>
+        ${STYLE}
+      </head>
+      <body>
+        <header><b>Acrobat Sign simulator.</b> This is not Adobe, and no email is sent.</header>
+        <main>
+          <h1>${title}</h1>
+          ${content}
+        </main>
+      </body>
+    </html>`;
+  return reply
+    .type('text/html; charset=utf-8')
+    .header('content-security-policy', "default-src 'none'; style-src 'unsafe-inline'")
+    .header('cache-control', 'no-store')
+    .send(page.markup);
+}
+
+export const queryOf = ({ url }: FastifyRequest) => new URLSearchParams(/\?.*/.exec(url)?.[0]);
+
+export function posted(request: FastifyRequest, name: string): string {
+  const value = (request.body as Record<string, unknown> | null | undefined)?.[name];
+  return typeof value === 'string' ? value : '';
+}

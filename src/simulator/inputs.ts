@@ -1,0 +1,96 @@
+import { z } from 'zod';
+
+/** A mistake by whoever drives the simulator, as opposed to an answer that Adobe would give. */
+export class SimulatorError extends Error {
+  override name = 'SimulatorError';
+}
+
+export function checked<T>(schema: z.ZodType<T>, input: unknown): T {
+  const result = schema.safeParse(input);
+  if (!result.success) throw new SimulatorError(`Invalid simulator input:\n${z.prettifyError(result.error)}`);
+  return result.data;
+}
+
+export const emailSchema = z.email({ pattern: /^[^\s@]+@[^\s@.]+(\.[^\s@.]+)+$/ });
+export const shardSchema = z.string().regex(/^[a-z0-9]+$/, 'A shard name is lower-case letters and digits');
+export const countrySchema = z.string().regex(/^[A-Z]{2}$/, 'A country code is two capital letters');
+
+const settingsSchema = z.strictObject({
+  accessTokenSeconds: z.number().positive().default(3600),
+  codeSeconds: z.number().positive().default(300),
+  refreshTokenSeconds: z
+    .number()
+    .positive()
+    .default(60 * 86_400),
+  rotateRefreshTokens: z.boolean().default(false),
+  accessPointInCallback: z.boolean().default(true),
+  accountIdInUsersMe: z.boolean().default(false),
+  oldAccessTokensSurvive: z.boolean().default(true),
+  refreshOnWrongShard: z.enum(['forbidden', 'invalid_grant', 'works']).default('forbidden'),
+  identicalGetsPerMinute: z.int().nonnegative().default(3),
+  integrationKeyCanWrite: z.boolean().default(true),
+});
+export type Settings = z.output<typeof settingsSchema>;
+
+export function changedSettings(current: Settings, changes: unknown): Settings {
+  const given = Object.entries(checked(z.looseObject({}), changes)).filter(([, v]) => v !== undefined);
+  return checked(settingsSchema, { ...current, ...Object.fromEntries(given) });
+}
+
+const webUrl = z.url({ protocol: /^https?$/ });
+
+export const optionsSchema = z.strictObject({
+  host: z.string().min(1).default('127.0.0.1'),
+  port: z.int().min(0).max(65_535).default(0),
+  publicUrl: webUrl.regex(/^https?:\/\/[^/?#]+\/?$/, 'Give an origin, with no path').optional(),
+  stateFile: z.string().min(1).optional(),
+  integrationKey: z.string().min(1).default('simulator-integration-key'),
+  clientId: z.string().min(1).default('simulator-client-id'),
+  clientSecret: z.string().min(1).default('simulator-client-secret'),
+  redirectUris: z.array(webUrl).optional(),
+  settings: settingsSchema.prefault({}),
+});
+export type SimulatorOptions = z.input<typeof optionsSchema>;
+export type Options = z.output<typeof optionsSchema>;
+
+const operationSchema = z.enum([
+  'baseUris',
+  'createAccount',
+  'token',
+  'refresh',
+  'revoke',
+  'usersMe',
+  'accountsMe',
+  'agreements',
+]);
+export type Operation = z.output<typeof operationSchema>;
+
+const target = z.strictObject({
+  operation: operationSchema.optional(),
+  email: emailSchema.optional(),
+  shard: shardSchema.optional(),
+  times: z.int().positive().optional(),
+});
+const status = z.int().min(200).max(599);
+
+export const faultSchema = z.discriminatedUnion('kind', [
+  target.extend({ kind: z.literal('error'), status, body: z.unknown().optional() }),
+  target.extend({
+    kind: z.literal('throttle'),
+    seconds: z.number().nonnegative(),
+    omit: z.enum(['header', 'body']).optional(),
+  }),
+  target.extend({ kind: z.literal('hang') }),
+  target.extend({ kind: z.literal('reset') }),
+  target.extend({ kind: z.literal('html'), status }),
+  target.extend({ kind: z.literal('endless') }),
+  target.extend({
+    kind: z.literal('redirect'),
+    location: z.string().regex(/^[!-~]+$/, 'Give an encoded URL'),
+  }),
+  target.extend({ kind: z.literal('delay'), ms: z.number().nonnegative().max(86_400_000) }),
+  target.extend({ kind: z.literal('dropReply') }),
+  target.extend({ kind: z.literal('holdReply') }),
+  target.extend({ kind: z.literal('echo'), status }),
+]);
+export type Fault = z.output<typeof faultSchema>;

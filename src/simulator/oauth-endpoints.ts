@@ -1,0 +1,124 @@
+import { accountOf } from './accounts.js';
+import { oauthError, restError, wrongShard } from './answers.js';
+import { FORM, formOf } from './bodies.js';
+import type { ApiRequest, Endpoint } from './endpoints.js';
+import {
+  accessTokenIsLive,
+  codeIsLive,
+  findCode,
+  issueAccessToken,
+  redeemCode,
+  refreshTokenIsLive,
+  rotateRefreshToken,
+} from './grants.js';
+import { accessPoints, PARTNER_SHARD } from './shards.js';
+import type { Grant } from './state.js';
+import type { World } from './world.js';
+
+const field = (request: ApiRequest, name: string) => formOf(request.body).get(name) ?? '';
+
+const ownerOf = (name: string) => (world: World, request: ApiRequest) => ({
+  email: world.grantsByToken.get(field(request, name))?.email,
+});
+
+function checkClient(world: World, request: ApiRequest, grantType: string, fields: string[]): void {
+  if (request.body.type !== FORM) throw oauthError(400, 'invalid_request', `Send the parameters as ${FORM}.`);
+  const missing = ['grant_type', 'client_id', 'client_secret', ...fields].find(
+    (name) => !field(request, name),
+  );
+  if (missing) throw oauthError(400, 'invalid_request', `The body has no ${missing}.`);
+  if (field(request, 'grant_type') !== grantType) {
+    throw oauthError(400, 'unsupported_grant_type', `The grant_type here is ${grantType}.`);
+  }
+  const { clientId, clientSecret } = world.options;
+  if (field(request, 'client_id') !== clientId || field(request, 'client_secret') !== clientSecret) {
+    throw oauthError(401, 'invalid_client', 'The client id or secret is wrong.');
+  }
+}
+
+const onWrongShard = (world: World, { shard }: ApiRequest, grant: Grant) =>
+  shard !== null && shard !== accountOf(world, grant.email).shard;
+
+const accessTokenFields = (world: World, grant: Grant) => ({
+  access_token: issueAccessToken(world, grant),
+  token_type: 'Bearer',
+  expires_in: world.settings.accessTokenSeconds,
+});
+
+const token: Endpoint = {
+  operation: 'token',
+  method: 'POST',
+  path: '/oauth/v2/token',
+  identify: (world, request) => ({ email: findCode(world, field(request, 'code'))?.email }),
+  answer(world, request) {
+    checkClient(world, request, 'authorization_code', ['code', 'redirect_uri']);
+    const code = findCode(world, field(request, 'code'));
+    if (!code || !codeIsLive(world, code)) {
+      throw oauthError(400, 'invalid_grant', 'The code is unknown, expired or already used.');
+    }
+    const { shard } = accountOf(world, code.email);
+    if (request.shard !== shard && request.shard !== PARTNER_SHARD) throw wrongShard();
+    if (field(request, 'redirect_uri') !== code.redirectUri) {
+      throw oauthError(400, 'invalid_grant', 'The code was issued for another redirect_uri.');
+    }
+    const grant = redeemCode(world, code);
+    const { api, web } = accessPoints(world, shard);
+    return {
+      status: 200,
+      body: {
+        ...accessTokenFields(world, grant),
+        refresh_token: grant.refreshToken,
+        api_access_point: api,
+        web_access_point: web,
+      },
+    };
+  },
+};
+
+const refresh: Endpoint = {
+  operation: 'refresh',
+  method: 'POST',
+  path: '/oauth/v2/refresh',
+  identify: ownerOf('refresh_token'),
+  answer(world, request) {
+    checkClient(world, request, 'refresh_token', ['refresh_token']);
+    const { refreshOnWrongShard, rotateRefreshTokens } = world.settings;
+    const deadGrant = () =>
+      oauthError(400, 'invalid_grant', 'The refresh token is unknown, expired or revoked.');
+    const refreshToken = field(request, 'refresh_token');
+    const grant = world.grantsByToken.get(refreshToken);
+    if (!grant) throw deadGrant();
+    if (onWrongShard(world, request, grant) && refreshOnWrongShard !== 'works') {
+      throw refreshOnWrongShard === 'forbidden' ? wrongShard() : deadGrant();
+    }
+    if (!refreshTokenIsLive(world, grant, refreshToken)) throw deadGrant();
+    return {
+      status: 200,
+      body: {
+        ...accessTokenFields(world, grant),
+        ...(rotateRefreshTokens && { refresh_token: rotateRefreshToken(world, grant) }),
+      },
+    };
+  },
+};
+
+const revoke: Endpoint = {
+  operation: 'revoke',
+  method: 'POST',
+  path: '/oauth/v2/revoke',
+  identify: ownerOf('token'),
+  answer(world, request) {
+    const given = field(request, 'token');
+    if (!given) throw restError(400, 'INVALID_REQUEST', `Send the token as ${FORM}.`);
+    const grant = world.grantsByToken.get(given);
+    if (!grant) throw restError(400, 'INVALID_TOKEN', 'No such token was issued.');
+    if (onWrongShard(world, request, grant)) throw wrongShard();
+    if (!refreshTokenIsLive(world, grant, given) && !accessTokenIsLive(world, grant, given)) {
+      throw restError(400, 'EXPIRED_TOKEN', 'The token no longer works.');
+    }
+    grant.revoked = true;
+    return { status: 200 };
+  },
+};
+
+export const oauthEndpoints = [token, refresh, revoke];

@@ -1,0 +1,94 @@
+import type { z } from 'zod';
+import { accountOf, userNamed } from './accounts.js';
+import { type Answer, restError, wrongShard } from './answers.js';
+import type { ApiRequest, Endpoint } from './endpoints.js';
+import { accessTokenIsLive } from './grants.js';
+import { PARTNER_SHARD } from './shards.js';
+import type { Account, User } from './state.js';
+import { capIdenticalGets } from './throttling.js';
+import type { World } from './world.js';
+
+export interface Caller {
+  user: User;
+  account: Pick<Account, 'id' | 'shard' | 'accountType' | 'externalId'>;
+  scopes: string[];
+}
+
+const PARTNER = {
+  account: { id: 'sim-account-partner', shard: PARTNER_SHARD, accountType: 'ENTERPRISE' },
+  user: {
+    id: 'sim-user-partner',
+    accountId: 'sim-account-partner',
+    email: 'partner@simulator.example',
+    firstName: 'Partner',
+    lastName: 'Admin',
+    isAccountAdmin: true,
+    termsAccepted: true,
+  },
+};
+
+function authenticate(world: World, bearer: string | undefined): Caller {
+  if (bearer === undefined) throw restError(401, 'NO_AUTHORIZATION_HEADER', 'Send a bearer token.');
+  if (bearer === world.options.integrationKey) {
+    return {
+      ...PARTNER,
+      scopes: ['user_read', ...(world.settings.integrationKeyCanWrite ? ['account_write'] : [])],
+    };
+  }
+  const grant = world.grantsByToken.get(bearer);
+  if (!grant || !accessTokenIsLive(world, grant, bearer)) {
+    throw restError(401, 'INVALID_ACCESS_TOKEN', 'The access token is unknown, expired or revoked.');
+  }
+  return {
+    user: userNamed(world, grant.email),
+    account: accountOf(world, grant.email),
+    scopes: grant.scopes.map((scope) => scope.replace(/:.*/, '')),
+  };
+}
+
+interface RestEndpoint extends Pick<Endpoint, 'operation' | 'method' | 'path'> {
+  scope?: string;
+  onAnyShard?: boolean;
+  /** The email that the call is about, where that is not the bearer's. */
+  subject?(request: ApiRequest): string | undefined;
+  answer(world: World, caller: Caller, request: ApiRequest): Answer;
+}
+
+/** Puts the checks that every call under /api/rest/v6 gets in front of an endpoint. */
+export const rest = (endpoint: RestEndpoint): Endpoint => ({
+  operation: endpoint.operation,
+  method: endpoint.method,
+  path: `/api/rest/v6${endpoint.path}`,
+  identify: (world, request) => ({
+    email: endpoint.subject?.(request) ?? world.grantsByToken.get(request.bearer ?? '')?.email,
+    byPartner: request.bearer === world.options.integrationKey,
+  }),
+  answer(world, request, call) {
+    const caller = authenticate(world, request.bearer);
+    if (!endpoint.onAnyShard && request.shard !== caller.account.shard) throw wrongShard();
+    if (!caller.user.termsAccepted) {
+      throw restError(403, 'API_TERMS_NOT_ACCEPTED', 'The user has yet to accept the terms of use.');
+    }
+    if (endpoint.scope && !caller.scopes.includes(endpoint.scope)) {
+      throw restError(403, 'PERMISSION_DENIED', `This call needs the scope ${endpoint.scope}.`);
+    }
+    if (endpoint.method === 'GET') capIdenticalGets(world, call, `${request.bearer ?? ''} ${request.url}`);
+    return endpoint.answer(world, caller, request);
+  },
+});
+
+/** Refuses with Adobe's code for the first bad field; `codes` has those that are particular to a field. */
+export function fieldsOf<T>(
+  schema: z.ZodType<T>,
+  json: unknown,
+  codes: Record<string, { missing?: string; invalid: string }> = {},
+): T {
+  const result = schema.safeParse(json, { reportInput: true });
+  if (result.success) return result.data;
+  const [issue] = result.error.issues;
+  const name = issue?.path.join('.') ?? '';
+  if ((issue?.input ?? '') === '') {
+    throw restError(400, codes[name]?.missing ?? 'MISSING_REQUIRED_PARAM', `${name} is required.`);
+  }
+  throw restError(400, codes[name]?.invalid ?? 'BAD_REQUEST', `${name} is not valid.`);
+}

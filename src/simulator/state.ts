@@ -1,0 +1,111 @@
+import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { SimulatorError } from './inputs.js';
+
+export interface Account {
+  id: string;
+  /** The id of the first admin, whose address is `email`. */
+  userId: string;
+  email: string;
+  shard: string;
+  countryCode: string;
+  accountType: string;
+  externalId?: string;
+  /** The body of `POST /accounts`; empty for an account made by `addAccount`. */
+  request: Record<string, unknown>;
+  createdAt: number;
+}
+
+export interface User {
+  id: string;
+  accountId: string;
+  email: string;
+  firstName: string;
+  lastName: string;
+  isAccountAdmin: boolean;
+  termsAccepted: boolean;
+  passwordHash?: string;
+  /** Names the user in the links of the activation emails. */
+  activationKey?: string;
+}
+
+export interface Code {
+  code: string;
+  email: string;
+  used: boolean;
+  issuedAt: number;
+  redirectUri: string;
+  scopes: string[];
+}
+
+export interface Grant {
+  email: string;
+  accountId: string;
+  code: string;
+  scopes: string[];
+  refreshToken: string;
+  pastRefreshTokens: string[];
+  accessTokens: { token: string; expiresAt: number }[];
+  revoked: boolean;
+  lastUsedAt: number;
+}
+
+export interface Agreement {
+  id: string;
+  accountId: string;
+  senderEmail: string;
+  name: string;
+  signatureType: string;
+  participantSetsInfo: unknown[];
+  status: string;
+  createdDate: string;
+}
+
+const FORMAT = 'sign-simulator/1';
+
+/** Everything that outlives a restart. */
+export interface State {
+  format: typeof FORMAT;
+  clockOffsetMs: number;
+  accountsPlaced: Record<string, number>;
+  accounts: Account[];
+  users: User[];
+  sessions: { id: string; email: string }[];
+  codes: Code[];
+  grants: Grant[];
+  documents: { id: string; accountId: string }[];
+  agreements: Agreement[];
+}
+
+export function loadState(file: string | undefined): State {
+  if (file === undefined || !existsSync(file)) {
+    return {
+      format: FORMAT,
+      clockOffsetMs: 0,
+      accountsPlaced: {},
+      accounts: [],
+      users: [],
+      sessions: [],
+      codes: [],
+      grants: [],
+      documents: [],
+      agreements: [],
+    };
+  }
+  const text = readFileSync(file, 'utf8');
+  try {
+    const state = JSON.parse(text) as Partial<State>;
+    if (state.format === FORMAT) return state as State;
+  } catch {
+    // The parser's message would quote the file, tokens included.
+  }
+  throw new SimulatorError(`${file} is not a simulator state file. Remove it, or name another.`);
+}
+
+/** Synchronous, so that nothing a client has been told is lost to a SIGKILL. */
+export function saveState(file: string | undefined, state: State): void {
+  if (file === undefined) return;
+  mkdirSync(dirname(file), { recursive: true, mode: 0o700 });
+  writeFileSync(`${file}.tmp`, JSON.stringify(state), { mode: 0o600 });
+  renameSync(`${file}.tmp`, file);
+}

@@ -1,0 +1,52 @@
+import { type Answer, Refusal } from './answers.js';
+import type { Call, Wait, World } from './world.js';
+
+const MINUTE = 60_000;
+
+/** Starts the wait, or starts it again. */
+export function startWait(world: World, wait: Wait): Answer {
+  wait.until = world.now() + wait.seconds * 1000;
+  const retryAfter = Math.ceil(wait.seconds);
+  return {
+    status: 429,
+    headers: wait.omit === 'header' ? {} : { 'retry-after': String(retryAfter) },
+    body: {
+      code: 'THROTTLING_TOO_MANY_REQUESTS',
+      message: 'Too many requests. Wait before the next one.',
+      ...(wait.omit !== 'body' && { retryAfter }),
+    },
+  };
+}
+
+export function punishIfEarly(world: World, call: Call, wait: Wait | undefined): Answer | undefined {
+  if (!wait || world.now() >= wait.until) return undefined;
+  call.early = true;
+  return startWait(world, wait);
+}
+
+export function capIdenticalGets(world: World, call: Call, key: string): void {
+  const cap = world.settings.identicalGetsPerMinute;
+  if (cap === 0) return;
+  const now = world.now();
+  const recent = world.recentGets.get(key) ?? { times: [] };
+  remember(world, key, recent);
+
+  const punishment = punishIfEarly(world, call, recent.wait);
+  if (punishment) throw new Refusal(punishment);
+  recent.times = recent.times.filter((time) => time > now - MINUTE);
+  if (recent.times.length >= cap) {
+    recent.wait = { until: 0, seconds: Math.ceil(((recent.times[0] ?? now) + MINUTE - now) / 1000) };
+    throw new Refusal(startWait(world, recent.wait));
+  }
+  recent.times.push(now);
+}
+
+// A Map keeps insertion order, so the entries that no longer matter gather at its front.
+function remember(world: World, key: string, recent: { times: number[]; wait?: Wait }): void {
+  world.recentGets.delete(key);
+  for (const [oldKey, { times, wait }] of world.recentGets) {
+    if (Math.max((times.at(-1) ?? 0) + MINUTE, wait?.until ?? 0) > world.now()) break;
+    world.recentGets.delete(oldKey);
+  }
+  world.recentGets.set(key, recent);
+}
