@@ -1,6 +1,7 @@
-import { mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { delimiter, join } from 'node:path';
+import { chromium } from 'playwright-core';
 import { afterEach, beforeEach, describe, expect, it, onTestFinished } from 'vitest';
 import { type Simulator, type SimulatorOptions, startSimulator } from '../src/simulator/index.js';
 
@@ -336,6 +337,74 @@ describe('tokens', () => {
     sim.revoke(ADMIN.toUpperCase());
     expect(await refresh(mine.refreshToken)).toMatchObject(invalidGrant);
     expect((await refresh(theirs.refreshToken, '/na2')).status).toBe(200);
+  });
+});
+
+const browserPath = (process.env.PATH ?? '')
+  .split(delimiter)
+  .flatMap((folder) => ['chromium', 'chromium-browser', 'google-chrome'].map((name) => join(folder, name)))
+  .find((path) => existsSync(path));
+
+describe('pages', () => {
+  it("escapes what users wrote, and filters the inbox by the recipient's email", async () => {
+    const adminUserInfo = { ...admin(ADMIN), firstName: '<script>' };
+    await createAccount(ADMIN, { adminUserInfo });
+    await createAccount('other@example.com');
+    const inbox = await call('/inbox?email=ADMIN@example.com');
+    expect(inbox.text).toContain('&#60;script&#62;');
+    expect(inbox.text).not.toContain('other@example.com');
+    const signIn = await postForm(authorizePath(), { action: 'sign-in', email: '"><script>', password: 'x' });
+    const misconfigured = await call(authorizePath({ redirect_uri: '<script>' }));
+    for (const { text } of [inbox, signIn, misconfigured]) expect(text).not.toContain('<script>');
+  });
+
+  it('gives no code to a visitor who has not signed in', async () => {
+    sim.addAccount({ email: ADMIN });
+    expect((await postForm(authorizePath(), { action: 'allow' })).text).toContain('<h1>Sign in</h1>');
+    expect(sim.ledger().codes).toEqual([]);
+  });
+
+  it.skipIf(!browserPath)('take a browser through activation, consent and a change of account', async () => {
+    await createAccount();
+    sim.addAccount({ email: 'other@example.com' });
+    const browser = await chromium.launch({ executablePath: browserPath });
+    onTestFinished(() => browser.close());
+    const page = await browser.newPage();
+    const redirect_uri = `${sim.url}/callback`;
+    const press = (name: string) => page.getByRole('button', { name }).click();
+    const startConsent = () => page.goto(sim.url + authorizePath({ redirect_uri }));
+    async function signIn(email: string, password: string) {
+      await page.getByLabel('Email').fill(email);
+      await page.getByLabel('Password').fill(password);
+      await press('Sign in');
+    }
+    async function callbackAfter(button: string) {
+      await press(button);
+      await page.waitForURL(`${redirect_uri}?*`);
+      return Object.fromEntries(new URL(page.url()).searchParams);
+    }
+
+    await page.goto(sim.url);
+    await page.getByRole('link', { name: 'Set your password' }).click();
+    await page.getByLabel('Password').fill('chosen');
+    await press('Save password');
+    await page.getByRole('link', { name: 'Back to the inbox' }).click();
+    await page.getByRole('link', { name: 'Accept the terms' }).click();
+    await press('I accept');
+    await page.getByRole('heading', { name: 'Terms accepted' }).waitFor();
+
+    await startConsent();
+    await signIn('other@example.com', 'wrong');
+    expect(await page.getByRole('alert').textContent()).toBe('Wrong email or password.');
+    await signIn('other@example.com', 'simulator');
+    expect(await callbackAfter('Deny')).toEqual({ error: 'ACCESS_DENIED', state: 'a b&c' });
+
+    await startConsent();
+    await press('Sign out');
+    await signIn(ADMIN, 'chosen');
+    const { code } = await callbackAfter('Allow access');
+    const { body } = await exchange(code, '/na1', { redirect_uri });
+    expect((await me(body.access_token)).body.email).toBe(ADMIN);
   });
 });
 
