@@ -1,0 +1,44 @@
+import type { Payload, PayloadCodec } from '@temporalio/common';
+import type { Keyring } from './keyring.js';
+
+const ENCODING = 'binary/encrypted';
+const CONTEXT = ['temporal payload'];
+
+const asText = (bytes?: Uint8Array | null) => Buffer.from(bytes ?? []).toString();
+const toBase64 = (bytes?: Uint8Array | null) => Buffer.from(bytes ?? []).toString('base64');
+const fromBase64 = (text: string) => Buffer.from(text, 'base64');
+const mapValues = <A, B>(record: Record<string, A>, convert: (value: A) => B) =>
+  Object.fromEntries(Object.entries(record).map(([key, value]) => [key, convert(value)]));
+
+/** The id of the key that a payload needs, if it is one of ours. */
+export const payloadKeyId = ({ metadata }: Payload) =>
+  asText(metadata?.encoding) === ENCODING ? asText(metadata?.['encryption-key-id']) : undefined;
+
+/**
+ * Encrypts every payload but the given labels, which Temporal's UI must be able to show.
+ * Plain payloads, as a partner's own client sends them, decode as they are.
+ */
+export function createPayloadCodec(keyring: Keyring, labels: readonly string[] = []): PayloadCodec {
+  const plain = new Set(labels.map((label) => JSON.stringify(label)));
+
+  function encode(payload: Payload): Payload {
+    if (plain.has(asText(payload.data))) return payload;
+    const whole = { metadata: mapValues(payload.metadata ?? {}, toBase64), data: toBase64(payload.data) };
+    return {
+      metadata: { encoding: Buffer.from(ENCODING), 'encryption-key-id': Buffer.from(keyring.activeId) },
+      data: Buffer.from(keyring.seal(JSON.stringify(whole), CONTEXT)),
+    };
+  }
+
+  function decode(payload: Payload): Payload {
+    if (payloadKeyId(payload) === undefined) return payload;
+    const opened = keyring.open(asText(payload.data), CONTEXT).toString();
+    const whole = JSON.parse(opened) as { metadata: Record<string, string>; data: string };
+    return { metadata: mapValues(whole.metadata, fromBase64), data: fromBase64(whole.data) };
+  }
+
+  return {
+    encode: (payloads) => Promise.resolve().then(() => payloads.map(encode)),
+    decode: (payloads) => Promise.resolve().then(() => payloads.map(decode)),
+  };
+}

@@ -1,0 +1,116 @@
+import countries from 'i18n-iso-countries';
+import { z } from 'zod';
+
+// Postgres stores neither NUL nor half a surrogate pair, and no name holds a control character.
+const PRINTABLE = /^[^\p{Cc}\p{Cs}]*$/u;
+const NOT_PRINTABLE = 'must hold no control characters or lone surrogates';
+
+export const printable = (max: number) =>
+  z
+    .string()
+    .max(max)
+    .refine((value) => PRINTABLE.test(value), NOT_PRINTABLE);
+
+const text = (max: number) => z.string().trim().min(1).pipe(printable(max)).meta({ maxLength: max });
+
+export const CustomerId = printable(200)
+  .min(1)
+  // Temporal can be set to refuse workflow ids over 255 bytes.
+  .refine((id) => Buffer.byteLength(id) <= 200, 'must be at most 200 bytes of UTF-8')
+  .refine((id) => id === id.trim(), 'must not begin or end with a space')
+  .refine((id) => id !== '.' && id !== '..', 'must not be "." or "..", which no URL can carry')
+  .meta({ description: 'Your own id for the customer, and the idempotency key.', examples: ['acme'] });
+
+export const CountryCode = z
+  .string()
+  .trim()
+  .toUpperCase()
+  .refine(
+    (code) => Object.hasOwn(countries.getAlpha2Codes(), code),
+    'must be a two-letter ISO 3166 country code, such as US, DE or GB',
+  );
+
+export const AccountType = z.enum([
+  'FREE',
+  'ENTERPRISE',
+  'ENTERPRISE_TRIAL',
+  'GLOBAL',
+  'GLOBAL_TRIAL',
+  'DEVELOPER',
+]);
+
+export const Seats = z.int().min(1).max(1_000_000);
+
+const Email = z
+  .string()
+  .trim()
+  .toLowerCase()
+  .max(254)
+  .regex(z.regexes.html5Email, 'must be an email address')
+  .refine((email) => /@.+\./.test(email) || !email.includes('@'), 'must have a full domain name')
+  .meta({ examples: ['admin@acme.example'] });
+
+export const CustomerRequest = z.strictObject({
+  id: CustomerId,
+  admin: z.strictObject({
+    email: Email,
+    firstName: text(255).optional(),
+    lastName: text(255).optional(),
+    phone: text(50).optional(),
+    title: text(255).optional(),
+  }),
+  countryCode: CountryCode.optional().meta({
+    description: "ISO 3166 alpha-2. Decides where the customer's data lives.",
+    examples: ['DE'],
+  }),
+  company: text(255).optional(),
+  locale: z
+    .string()
+    .regex(/^[a-z]{2,3}([_-][A-Za-z0-9]{2,8}){0,2}$/, 'must be a locale, such as en_US')
+    .optional(),
+  accountType: AccountType.optional(),
+  seats: Seats.optional(),
+  returnUrl: printable(2000)
+    .refine((url) => /^https?:\/\//i.test(url) && URL.canParse(url), 'must be an http or https URL')
+    .optional()
+    .meta({
+      description: 'Where the admin goes after consent, with `id`, `status` and any `reason` in the query.',
+      examples: ['https://app.example/settings/signing'],
+    }),
+  existingAccount: z
+    .boolean()
+    .optional()
+    .meta({ description: 'The admin already has an Acrobat Sign account: create none, and go to consent.' }),
+});
+
+export type CustomerRequest = z.output<typeof CustomerRequest>;
+
+export const Consent = z
+  .strictObject({
+    code: printable(2000).min(1).optional(),
+    apiAccessPoint: printable(2000).optional(),
+    error: printable(200).min(1).optional(),
+  })
+  .refine(({ code, error }) => (code === undefined) !== (error === undefined), {
+    error: 'send either code or error',
+    path: ['code'],
+  });
+
+export type Consent = z.output<typeof Consent>;
+
+/** Names each field at fault. It quotes no value, so the text is safe in a log or a history. */
+export function fieldErrors(error: z.ZodError) {
+  return error.issues.flatMap((issue) =>
+    issue.code === 'unrecognized_keys'
+      ? issue.keys.slice(0, 10).map((key) => ({
+          field: [...issue.path, key.slice(0, 50).toWellFormed()].join('.'),
+          message: 'is not a known field',
+        }))
+      : [{ field: issue.path.join('.') || 'body', message: issue.message }],
+  );
+}
+
+export const describeErrors = (error: z.ZodError) =>
+  fieldErrors(error)
+    .map(({ field, message }) => `${field}: ${message}`)
+    .join('; ');

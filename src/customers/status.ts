@@ -1,0 +1,25 @@
+export const STATUSES = [
+  'provisioning',
+  'awaiting_activation',
+  'awaiting_consent',
+  'connected',
+  'needs_consent',
+  'expired',
+  'failed',
+  'disconnected',
+] as const;
+
+export type Status = (typeof STATUSES)[number];
+
+const NEXT: Record<Status, Status[]> = {
+  provisioning: ['awaiting_activation', 'awaiting_consent', 'failed'],
+  awaiting_activation: ['awaiting_consent', 'expired', 'disconnected'],
+  awaiting_consent: ['connected', 'expired', 'disconnected'],
+  connected: ['needs_consent', 'disconnected'],
+  needs_consent: ['connected', 'disconnected'],
+  expired: ['awaiting_consent', 'disconnected'],
+  failed: ['provisioning'],
+  disconnected: ['connected'],
+};
+
+export const mayFollow = (from: Status, to: Status) => NEXT[from].includes(to);
