@@ -1,0 +1,77 @@
+export type Operation =
+  | 'partnerBaseUris'
+  | 'createAccount'
+  | 'exchange'
+  | 'refresh'
+  | 'revoke'
+  | 'baseUris'
+  | 'currentUser'
+  | 'currentAccount';
+
+export type AdobeReason = ReturnType<typeof classify> | 'untrusted_host';
+
+/** Carries a code and never Adobe's own words, which can repeat the secrets of the request. */
+export class AdobeError extends Error {
+  override name = 'AdobeError';
+  constructor(
+    readonly reason: AdobeReason,
+    /** Adobe's code, or ours where it gave none: `TIMEOUT`, `HTTP_502`. */
+    readonly code: string,
+    message: string,
+    readonly facts: { status?: number; retryAfterMs?: number; neverSent?: boolean } = {},
+  ) {
+    super(message);
+  }
+
+  /** Whether Adobe may have done what was asked, although we did not hear so. */
+  get outcomeUnknown() {
+    return this.reason === 'adobe_unavailable' && !this.facts.neverSent;
+  }
+}
+
+export const isAdobeError = (error: unknown, ...reasons: AdobeReason[]): error is AdobeError =>
+  error instanceof AdobeError && reasons.includes(error.reason);
+
+const DEAD_GRANT = ['INVALID_GRANT', 'EXPIRED_TOKEN', 'INVALID_TOKEN'];
+const BAD_CLIENT = ['INVALID_CLIENT', 'UNAUTHORIZED_CLIENT'];
+const BAD_ACCOUNT = [
+  'INVALID_SEAT_COUNT',
+  'INVALID_EMAIL',
+  'MUST_PROVIDE_EMAIL',
+  'MISSING_REQUIRED_PARAM',
+  'INVALID_JSON',
+  'BAD_REQUEST',
+];
+
+/** A status alone never condemns a grant: Adobe has answered 401 to a malformed request. */
+export function classify(operation: Operation, status: number, adobeCode: string) {
+  const code = adobeCode.toUpperCase();
+  if (status === 429) return 'adobe_throttled';
+  if (status < 400 || status >= 500 || status === 408) return 'adobe_unavailable';
+  if (code === 'INVALID_API_ACCESS_POINT') return 'wrong_shard';
+  switch (operation) {
+    case 'partnerBaseUris':
+    case 'createAccount':
+      if (code === 'EMAIL_CANNOT_BE_ADDED') return 'email_taken';
+      if (status === 401 || status === 403) return 'integration_key_rejected';
+      return operation === 'createAccount' && BAD_ACCOUNT.includes(code)
+        ? 'account_rejected'
+        : 'adobe_refused';
+    case 'exchange':
+    case 'refresh':
+    case 'revoke':
+      if (DEAD_GRANT.includes(code)) return 'grant_revoked';
+      return BAD_CLIENT.includes(code) ? 'client_credentials_rejected' : 'adobe_refused';
+    default:
+      if (code === 'API_TERMS_NOT_ACCEPTED') return 'terms_not_accepted';
+      return code === 'PERMISSION_DENIED' ? 'scope_missing' : 'adobe_refused';
+  }
+}
+
+/** Reads the `error` of an OAuth redirect. It comes through a browser, so only known codes are kept. */
+export function readConsentError(error: string) {
+  const code = error.trim().toUpperCase();
+  if (code === 'ACCESS_DENIED') return { reason: 'consent_denied', adobeCode: code } as const;
+  const known = ['INVALID_REQUEST', 'UNAUTHORIZED_CLIENT', 'INVALID_SCOPE', 'SERVER_ERROR'].includes(code);
+  return { reason: 'consent_failed', adobeCode: known ? code : null } as const;
+}
