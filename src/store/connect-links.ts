@@ -1,0 +1,72 @@
+import type { Customer } from './customers.js';
+import type { Sql } from './database.js';
+
+export interface OAuthState {
+  stateHash: string;
+  customerId: string;
+  browserHash: string;
+  grantId: string | null;
+  /** The fingerprint of the first code or error that came back with this state. */
+  answerHash: string | null;
+  signalled: boolean;
+  expiresAt: Date;
+}
+
+export async function addLink(
+  sql: Sql,
+  link: { tokenHash: string; customerId: string; expiresAt: Date },
+  now: Date,
+) {
+  await sql.query(
+    `with swept as (delete from connect_links where customer_id = $2 and expires_at < $4)
+     insert into connect_links (token_hash, customer_id, expires_at) values ($1, $2, $3)`,
+    [link.tokenHash, link.customerId, link.expiresAt, now],
+  );
+}
+
+export async function findLinkedCustomer(sql: Sql, tokenHash: string, now: Date) {
+  const [customer] = await sql.query<Customer>(
+    `select c.* from connect_links l join customers c on c.id = l.customer_id
+     where l.token_hash = $1 and l.expires_at > $2`,
+    [tokenHash, now],
+  );
+  return customer;
+}
+
+export async function addState(
+  sql: Sql,
+  state: Pick<OAuthState, 'stateHash' | 'customerId' | 'browserHash' | 'expiresAt'>,
+) {
+  await sql.query(
+    `with swept as (
+       delete from oauth_states where customer_id = $2 and expires_at < $4::timestamptz - interval '1 day')
+     insert into oauth_states (state_hash, customer_id, browser_hash, expires_at, grant_id)
+     values ($1, $2, $3, $4, (select id from grants where customer_id = $2 and state = 'current'))`,
+    [state.stateHash, state.customerId, state.browserHash, state.expiresAt],
+  );
+}
+
+/** Binds a live state to the first answer that its own browser brings, and returns it for that answer alone. */
+export async function claimState(
+  sql: Sql,
+  claim: { stateHash: string; browserHash: string; answerHash: string },
+  now: Date,
+) {
+  const [state] = await sql.query<OAuthState>(
+    `update oauth_states set answer_hash = $3
+     where state_hash = $1 and browser_hash = $2
+       and (answer_hash is null or answer_hash = $3) and (expires_at > $4 or signalled)
+     returning *`,
+    [claim.stateHash, claim.browserHash, claim.answerHash, now],
+  );
+  return state;
+}
+
+export async function markSignalled(sql: Sql, stateHash: string) {
+  await sql.query('update oauth_states set signalled = true where state_hash = $1', [stateHash]);
+}
+
+export async function deleteLinks(tx: Sql, customerId: string) {
+  await tx.query('delete from connect_links where customer_id = $1', [customerId]);
+  await tx.query('delete from oauth_states where customer_id = $1', [customerId]);
+}

@@ -1,0 +1,151 @@
+import { isDeepStrictEqual } from 'node:util';
+import {
+  withFallbacks,
+  type AccountDefaults,
+  type AccountFields,
+  type Warning,
+} from '../customers/account.js';
+import type { Reason } from '../customers/reasons.js';
+import type { CustomerRequest } from '../customers/request.js';
+import { mayFollow, type Status } from '../customers/status.js';
+import type { Database, Sql } from './database.js';
+import { addEvent } from './events.js';
+
+export interface Customer {
+  id: string;
+  request: CustomerRequest;
+  account: AccountFields | null;
+  warnings: Warning[];
+  status: Status;
+  reason: Reason | null;
+  adobeCode: string | null;
+  unansweredCreations: number;
+  accountId: string | null;
+  userId: string | null;
+  shard: string | null;
+  apiAccessPoint: string | null;
+  webAccessPoint: string | null;
+  createdAt: Date;
+  updatedAt: Date;
+}
+
+export interface Cause {
+  reason: Reason | null;
+  adobeCode?: string | null;
+}
+
+export async function findCustomer(sql: Sql, id: string) {
+  const [customer] = await sql.query<Customer>('select * from customers where id = $1', [id]);
+  return customer;
+}
+
+/** Runs `work` with the customer locked, if there is one. Lock it before its grants, or two writers can deadlock. */
+export function withCustomer<T>(db: Database, id: string, work: (tx: Sql, customer: Customer) => Promise<T>) {
+  return db.transaction(async (tx) => {
+    const [customer] = await tx.query<Customer>('select * from customers where id = $1 for no key update', [
+      id,
+    ]);
+    return customer && work(tx, customer);
+  });
+}
+
+type Changes = Partial<Omit<Customer, 'id' | 'createdAt' | 'updatedAt'>>;
+
+/**
+ * Changes a locked customer, and records a new status as an event.
+ * Changes nothing if the status may not follow the present one.
+ */
+export async function updateCustomer(tx: Sql, customer: Customer, changes: Changes) {
+  const status = changes.status ?? customer.status;
+  const moves = status !== customer.status;
+  if (moves && !mayFollow(customer.status, status)) return customer;
+
+  const cleared = moves ? { reason: null, adobeCode: null } : 'reason' in changes ? { adobeCode: null } : {};
+  const next = { ...customer, ...cleared, ...changes };
+  if (isDeepStrictEqual(next, customer)) return customer;
+
+  const [updated = next] = await tx.query<Customer>(
+    `update customers set request = $2, account = $3, warnings = $4, status = $5, reason = $6, adobe_code = $7,
+       unanswered_creations = $8, account_id = $9, user_id = $10, shard = $11, api_access_point = $12,
+       web_access_point = $13, updated_at = now()
+     where id = $1 returning *`,
+    [
+      next.id,
+      next.request,
+      next.account,
+      JSON.stringify(next.warnings),
+      next.status,
+      next.reason,
+      next.adobeCode,
+      next.unansweredCreations,
+      next.accountId,
+      next.userId,
+      next.shard,
+      next.apiAccessPoint,
+      next.webAccessPoint,
+    ],
+  );
+  if (moves) await addEvent(tx, status, { id: next.id, status, reason: next.reason });
+  return updated;
+}
+
+/** Changes the customer if its status is one of `from`. Returns it as it then stands. */
+export function changeCustomer(db: Database, id: string, from: readonly Status[], changes: Changes) {
+  return withCustomer(db, id, async (tx, customer) =>
+    from.includes(customer.status) ? updateCustomer(tx, customer, changes) : customer,
+  );
+}
+
+export interface Admission {
+  outcome: 'created' | 'restarted' | 'repeated' | 'conflict';
+  customer: Customer;
+}
+
+/** The one rule for a request to onboard, whether it came over HTTP or straight through Temporal. */
+export function admitCustomer(db: Database, request: CustomerRequest, defaults: AccountDefaults) {
+  const { account, warnings } = withFallbacks(request, defaults);
+  return db.transaction(async (tx): Promise<Admission> => {
+    // The idle update locks and returns a row that exists; xmax is 0 on one that is new.
+    const [row] = await tx.query<Customer & { created: boolean }>(
+      `insert into customers (id, request, account, warnings, status) values ($1, $2, $3, $4, 'provisioning')
+       on conflict (id) do update set status = customers.status returning *, xmax = 0 as created`,
+      [request.id, request, account, JSON.stringify(warnings)],
+    );
+    const { created, ...customer } = row as NonNullable<typeof row>;
+    if (created) {
+      await addEvent(tx, 'provisioning', { id: customer.id, status: customer.status, reason: null });
+      return { outcome: 'created', customer };
+    }
+    if (customer.status === 'failed') {
+      const fresh = { status: 'provisioning', request, account, warnings, unansweredCreations: 0 } as const;
+      return { outcome: 'restarted', customer: await updateCustomer(tx, customer, fresh) };
+    }
+    return { outcome: isDeepStrictEqual(customer.request, request) ? 'repeated' : 'conflict', customer };
+  });
+}
+
+export function listCustomers(
+  sql: Sql,
+  filter: { status?: Status; shard?: string; q?: string; after?: string; limit: number },
+) {
+  return sql.query<Customer>(
+    `select * from customers
+     where ($1::text is null or status = $1) and ($2::text is null or shard = $2)
+       and ($3::text is null or id > $3)
+       and ($4::text is null or id collate "default" ilike $4 or request ->> 'company' ilike $4
+            or request #>> '{admin,email}' ilike $4)
+     order by id limit $5`,
+    [
+      filter.status,
+      filter.shard,
+      filter.after,
+      filter.q && `%${filter.q.replace(/[\\%_]/g, '\\$&')}%`,
+      filter.limit,
+    ],
+  );
+}
+
+export async function deleteCustomer(tx: Sql, id: string) {
+  await tx.query('delete from customers where id = $1', [id]);
+  await addEvent(tx, 'erased', { id });
+}

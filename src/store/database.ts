@@ -1,0 +1,74 @@
+import pg from 'pg';
+import type { Logger } from 'pino';
+
+export class DatabaseUnavailable extends Error {
+  override name = 'DatabaseUnavailable';
+}
+
+/** The pool, or one transaction. Rows come back with their columns in camelCase. */
+export interface Sql {
+  query<Row>(text: string, values?: unknown[]): Promise<Row[]>;
+}
+
+export type Database = ReturnType<typeof openDatabase>;
+
+export function openDatabase(settings: { url: string; poolSize: number }, log: Logger) {
+  const pool = new pg.Pool({
+    connectionString: settings.url,
+    max: settings.poolSize,
+    application_name: 'sign-provisioner',
+    connectionTimeoutMillis: 5000,
+    query_timeout: 10_000,
+    keepAlive: true,
+  });
+  pool.on('error', (err) => log.warn({ err }, 'Lost an idle connection to Postgres'));
+  // A connection that breaks while checked out fails its next query; unheard, it would end the process.
+  pool.on('connect', (client) => client.on('error', () => undefined));
+
+  return {
+    ...sqlOn(pool),
+
+    async transaction<T>(work: (tx: Sql) => Promise<T>) {
+      const client = await pool.connect().catch(rethrow);
+      const tx = sqlOn(client);
+      try {
+        await tx.query('begin');
+        const result = await work(tx);
+        await tx.query('commit');
+        client.release();
+        return result;
+      } catch (error) {
+        // Closing the connection rolls back, and unlike ROLLBACK cannot hang.
+        client.release(true);
+        throw error;
+      }
+    },
+
+    close: () => pool.end(),
+  };
+}
+
+function sqlOn(client: pg.Pool | pg.PoolClient): Sql {
+  return {
+    async query<Row>(text: string, values?: unknown[]) {
+      const { rows, fields } = await client
+        .query<unknown[]>({ text, values, rowMode: 'array' })
+        .catch(rethrow);
+      const names = fields.map(({ name }) =>
+        name.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase()),
+      );
+      return rows.map((row) => Object.fromEntries(names.map((name, column) => [name, row[column]])) as Row);
+    },
+  };
+}
+
+/** SQLSTATE classes that are about the server's state, not about our statement. */
+const SERVER_TROUBLE = /^(08|25006|28|3D|40|53|57|58)/;
+
+function rethrow(error: unknown): never {
+  if (error instanceof pg.DatabaseError && !SERVER_TROUBLE.test(error.code ?? '')) throw error;
+  const { message, code } = error as NodeJS.ErrnoException;
+  throw new DatabaseUnavailable(`Postgres is not available: ${message || String(code)}`);
+}
+
+export const ping = (sql: Sql) => sql.query('select 1');

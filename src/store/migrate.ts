@@ -1,0 +1,36 @@
+import { join } from 'node:path';
+import pg from 'pg';
+import Postgrator from 'postgrator';
+import { DatabaseUnavailable } from './database.js';
+
+const MIGRATION_LOCK = 7_316_001;
+
+/** Applies what is missing, all or nothing. Any number of copies may do so at once. */
+export async function migrate(url: string) {
+  // Its own connection, because a migration may outlast the pool's limit on a query.
+  const client = new pg.Client({ connectionString: url, connectionTimeoutMillis: 5000 });
+  client.on('error', () => undefined);
+  await client.connect().catch((error: unknown) => {
+    const { message, code } = error as NodeJS.ErrnoException;
+    throw new DatabaseUnavailable(`Cannot connect to Postgres at DATABASE_URL: ${message || String(code)}`);
+  });
+  try {
+    const folder = join(import.meta.dirname, 'migrations').replaceAll('\\', '/');
+    const postgrator = new Postgrator({
+      driver: 'pg',
+      migrationPattern: `${folder.replace(/[*?()[\]{}!]/g, '\\$&')}/*.sql`,
+      schemaTable: 'schema_migrations',
+      newline: 'LF',
+      execQuery: (sql) => client.query(sql),
+      execSqlScript: async (sql) => {
+        await client.query(sql);
+      },
+    });
+    await client.query('begin');
+    await client.query('select pg_advisory_xact_lock($1)', [MIGRATION_LOCK]);
+    await postgrator.migrate();
+    await client.query('commit');
+  } finally {
+    await client.end();
+  }
+}

@@ -1,0 +1,102 @@
+create table customers (
+  id text collate "C" primary key,
+  -- The request as it was accepted, and the values that stand in for what it left out.
+  request jsonb not null,
+  account jsonb,
+  warnings jsonb not null,
+  status text not null,
+  reason text,
+  adobe_code text,
+  -- Calls to create the account that Adobe did not clearly refuse.
+  unanswered_creations integer not null default 0,
+  account_id text,
+  user_id text,
+  shard text,
+  api_access_point text,
+  web_access_point text,
+  created_at timestamptz not null default now(),
+  updated_at timestamptz not null default now()
+);
+create index customers_by_status on customers (status, id);
+create index customers_by_shard on customers (shard, id);
+
+-- No foreign key: the grant of an erased customer stays until Adobe has revoked it.
+create table grants (
+  id bigint generated always as identity primary key,
+  customer_id text collate "C" not null,
+  state text not null check (state in ('candidate', 'current', 'revoking')),
+  code_hash text,
+  version integer not null default 1,
+  access_token text not null,
+  refresh_token text not null,
+  api_access_point text not null,
+  web_access_point text,
+  refreshed_at timestamptz not null,
+  refresh_after timestamptz not null,
+  expires_at timestamptz not null,
+  locate_after timestamptz not null,
+  last_read_at timestamptz not null,
+  -- Failures in a row, and the last of them.
+  failures integer not null default 0,
+  failure_reason text,
+  failure_code text,
+  retry_at timestamptz,
+  lease_id uuid,
+  leased_until timestamptz
+);
+create index grants_by_customer on grants (customer_id);
+create unique index grants_one_current on grants (customer_id) where state = 'current';
+
+-- One row for each authorization code, so that none is spent twice and its outcome can be shown.
+create table consents (
+  customer_id text collate "C" not null references customers on delete cascade,
+  code_hash text not null,
+  in_flight boolean not null default false,
+  outcome text,
+  created_at timestamptz not null,
+  primary key (customer_id, code_hash)
+);
+
+create table connect_links (
+  token_hash text primary key,
+  customer_id text collate "C" not null references customers on delete cascade,
+  expires_at timestamptz not null
+);
+create index connect_links_by_customer on connect_links (customer_id);
+
+create table oauth_states (
+  state_hash text primary key,
+  customer_id text collate "C" not null references customers on delete cascade,
+  browser_hash text not null,
+  -- The grant that was current when the admin left for Adobe.
+  grant_id bigint,
+  answer_hash text,
+  signalled boolean not null default false,
+  expires_at timestamptz not null
+);
+create index oauth_states_by_customer on oauth_states (customer_id);
+
+-- What we know of the partner's own Adobe account, for each integration key.
+create table partners (
+  key_hash text primary key,
+  api_access_point text,
+  throttles integer not null default 0,
+  throttled_until timestamptz
+);
+
+create table events (
+  id uuid primary key default gen_random_uuid(),
+  position bigint generated always as identity,
+  transaction_id xid8 not null default pg_current_xact_id(),
+  customer_id text collate "C" not null,
+  type text not null,
+  data jsonb not null,
+  created_at timestamptz not null default now()
+);
+create index events_by_customer on events (customer_id, position);
+
+-- A known text sealed with each key, which shows at start that an id still names the same key.
+create table key_checks (
+  key_id text primary key,
+  ciphertext text not null
+);

@@ -1,0 +1,29 @@
+import type { Sql } from './database.js';
+
+export interface PartnerRecord {
+  apiAccessPoint: string | null;
+  /** 429s since Adobe last took a call. */
+  throttles: number;
+  throttledUntil: Date | null;
+}
+
+export async function findPartner(sql: Sql, keyHash: string): Promise<PartnerRecord> {
+  const [partner] = await sql.query<PartnerRecord>('select * from partners where key_hash = $1', [keyHash]);
+  return partner ?? { apiAccessPoint: null, throttles: 0, throttledUntil: null };
+}
+
+export async function savePartnerShard(sql: Sql, keyHash: string, apiAccessPoint: string | null) {
+  await sql.query(
+    `insert into partners (key_hash, api_access_point) values ($1, $2)
+     on conflict (key_hash) do update set api_access_point = $2`,
+    [keyHash, apiAccessPoint],
+  );
+}
+
+export async function saveThrottle(sql: Sql, keyHash: string, throttles: number, until: Date | null) {
+  await sql.query(
+    `insert into partners (key_hash, throttles, throttled_until) values ($1, $2, $3)
+     on conflict (key_hash) do update set throttles = $2, throttled_until = greatest(partners.throttled_until, $3)`,
+    [keyHash, throttles, until],
+  );
+}
