@@ -1,0 +1,158 @@
+import { ApplicationFailure } from '@temporalio/activity';
+import { AdobeError, readConsentError } from '../acrobat-sign/errors.js';
+import { explain } from '../customers/reasons.js';
+import { Consent } from '../customers/request.js';
+import { STATUSES, type Status } from '../customers/status.js';
+import { createAccount } from '../grants/account.js';
+import { confirmCandidates } from '../grants/confirm.js';
+import type { Dependencies } from '../grants/dependencies.js';
+import { exchangeCode } from '../grants/exchange.js';
+import { reportFailure } from '../grants/failures.js';
+import { wakeTokenWorkflow } from '../grants/read.js';
+import { settleOpenConsents } from '../store/consents.js';
+import {
+  changeCustomer,
+  findCustomer,
+  updateCustomer,
+  withCustomer,
+  type Customer,
+} from '../store/customers.js';
+import { addEvent } from '../store/events.js';
+import { dropCandidates, findGrants } from '../store/grants.js';
+import type { ConsentAnswer, OnboardingInput } from '../workflows/definitions.js';
+import type { Shown } from '../workflows/show.js';
+import { guarded } from './guard.js';
+import { admitInput } from './register.js';
+import { retryLater } from './retry.js';
+
+/** Where a customer stands after a step. */
+export interface Progress extends Shown {
+  id: string;
+  status: Status;
+  wantsConsent: boolean;
+  /** Tokens are stored that Adobe has not yet confirmed as this customer's. */
+  unconfirmed: boolean;
+  failure?: { type: string; message: string };
+}
+
+export type OnboardingActivities = ReturnType<typeof createOnboardingActivities>;
+
+const WAITING: Status[] = ['awaiting_activation', 'awaiting_consent'];
+const WANTING_CONSENT: Status[] = ['awaiting_consent', 'needs_consent', 'disconnected'];
+
+export function createOnboardingActivities(deps: Dependencies, searchable: boolean) {
+  const { db, log } = deps;
+
+  const candidatesOf = async (id: string) =>
+    (await findGrants(db, id)).filter(({ state }) => state === 'candidate');
+
+  async function progress(found: Customer | undefined): Promise<Progress> {
+    const customer = required(found);
+    const { id, status, shard, reason, adobeCode } = customer;
+    const type = adobeCode ?? reason ?? status;
+    return {
+      id,
+      status,
+      shard,
+      searchable,
+      wantsConsent: WANTING_CONSENT.includes(status),
+      unconfirmed: (await candidatesOf(id)).length > 0,
+      ...(status === 'failed' && { failure: { type, message: explain(customer) } }),
+    };
+  }
+
+  /** Shows at once why a step is being retried. */
+  async function sayingWhy(id: string, from: readonly Status[], step: () => Promise<unknown>) {
+    try {
+      await step();
+    } catch (error) {
+      if (error instanceof AdobeError) await changeCustomer(db, id, from, reportFailure(deps, id, error));
+      throw error;
+    }
+  }
+
+  const activate = (id: string) =>
+    changeCustomer(db, id, ['awaiting_activation', 'expired'], { status: 'awaiting_consent' });
+
+  async function confirmAndHandOver(id: string) {
+    await confirmCandidates(deps, id);
+    const customer = await findCustomer(db, id);
+    if (customer?.status === 'connected') await wakeTokenWorkflow(deps, id);
+    return progress(customer);
+  }
+
+  return guarded(log, {
+    async register(input: OnboardingInput) {
+      const id = await admitInput(deps, input);
+      const customer = await withCustomer(db, id, (tx, stored) => {
+        if (stored.status === 'expired') return updateCustomer(tx, stored, { status: 'awaiting_consent' });
+        return updateCustomer(tx, stored, stored.reason === 'workflow_not_started' ? { reason: null } : {});
+      });
+      return progress(customer);
+    },
+
+    async resolveShard(id: string) {
+      if (required(await findCustomer(db, id)).account)
+        await sayingWhy(id, ['provisioning'], deps.partner.accessPoint);
+    },
+
+    async createAccount(id: string) {
+      const customer = required(await findCustomer(db, id));
+      if (customer.status === 'provisioning') {
+        await sayingWhy(id, ['provisioning'], () => createAccount(deps, customer));
+      }
+      const after = await progress(await findCustomer(db, id));
+      if (after.status !== 'provisioning') return after;
+      throw ApplicationFailure.retryable(
+        'The customer was posted again with other details.',
+        'details_changed',
+      );
+    },
+
+    recordActivation: async (id: string) => progress(await activate(id)),
+
+    async remind(id: string, day: number, eventId: string) {
+      await withCustomer(db, id, async (tx, { status, reason }) => {
+        if (!WAITING.includes(status)) return;
+        await addEvent(tx, 'reminder', { id, status, reason, day }, eventId);
+        log.info({ customerId: id, status, day }, 'The admin is due a reminder');
+      });
+    },
+
+    async expire(id: string) {
+      const customer = await withCustomer(db, id, async (tx, stored) => {
+        const reason = stored.status === 'awaiting_activation' ? 'activation_expired' : 'consent_expired';
+        await dropCandidates(tx, id);
+        await settleOpenConsents(tx, id, reason);
+        return updateCustomer(tx, stored, { status: 'expired', reason });
+      });
+      return progress(customer);
+    },
+
+    async exchangeCode(id: string, answer: ConsentAnswer) {
+      required(await activate(id));
+      const { code, apiAccessPoint, error } = Consent.safeParse(answer).data ?? {};
+      if (code) await sayingWhy(id, STATUSES, () => exchangeCode(deps, id, code, apiAccessPoint));
+      else
+        await changeCustomer(
+          db,
+          id,
+          STATUSES,
+          error ? readConsentError(error) : { reason: 'consent_invalid' },
+        );
+      return confirmAndHandOver(id);
+    },
+
+    async confirmGrant(id: string) {
+      const customer = await confirmAndHandOver(id);
+      const [waiting] = await candidatesOf(id);
+      if (waiting && customer.unconfirmed) throw retryLater(waiting, deps.now());
+      return { ...customer, unconfirmed: false };
+    },
+  });
+}
+
+function required(customer: Customer | undefined) {
+  if (!customer) throw ApplicationFailure.nonRetryable('The customer has been erased.', 'customer_not_found');
+  return customer;
+}

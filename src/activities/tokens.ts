@@ -1,0 +1,53 @@
+import type { Dependencies } from '../grants/dependencies.js';
+import { refreshGrant } from '../grants/refresh.js';
+import { revokeGrant, wipeGrant } from '../grants/revoke.js';
+import { between, dueAt, hasLapsed, SECOND } from '../grants/schedule.js';
+import { findCustomer } from '../store/customers.js';
+import { findGrants, type Grant } from '../store/grants.js';
+import type { Shown } from '../workflows/show.js';
+import { guarded } from './guard.js';
+import { retryLater } from './retry.js';
+
+export interface Plan extends Shown {
+  /** Absent when no grant is left to look after. A delay, so that Temporal's clock need not agree with ours. */
+  nextInMs?: number;
+}
+
+export type TokenActivities = ReturnType<typeof createTokenActivities>;
+
+export function createTokenActivities(deps: Dependencies, searchable: boolean) {
+  const { db, now, settings } = deps;
+  const dueIn = (grant: Grant) => between(now(), dueAt(grant, now(), settings.idleAfterMs));
+
+  async function read(id: string) {
+    const grants = (await findGrants(db, id)).filter(({ state }) => state !== 'candidate');
+    return { grants, customer: await findCustomer(db, id) };
+  }
+
+  return guarded(deps.log, {
+    /** Does whatever is due, and says when to come back. */
+    async tendTokens(id: string): Promise<Plan> {
+      const before = await read(id);
+      for (const grant of before.grants.filter((grant) => dueIn(grant) <= 0)) {
+        if (hasLapsed(grant, before.customer?.status, now())) await wipeGrant(deps, grant);
+        else if (grant.state === 'revoking') await revokeGrant(deps, grant);
+        else await refreshGrant(deps, grant);
+      }
+
+      const { grants, customer } = await read(id);
+      const dead = customer?.status === 'needs_consent';
+      const failing = grants.find(({ failures, state }) => failures > 0 && !(dead && state === 'current'));
+      // Still due means that a reader holds the lease.
+      const soonest = (some: Grant[]) => Math.max(SECOND / 4, Math.min(...some.map(dueIn)));
+      // Retries of one activity add nothing to the history, however long an outage lasts.
+      if (failing) throw retryLater(failing, now(), soonest(grants.filter((grant) => grant !== failing)));
+
+      return {
+        status: customer?.status ?? null,
+        shard: customer?.shard ?? null,
+        searchable,
+        ...(grants.length > 0 && { nextInMs: soonest(grants) }),
+      };
+    },
+  });
+}

@@ -1,0 +1,111 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { shardOf } from '../acrobat-sign/hosts.js';
+import type { Reason } from '../customers/reasons.js';
+import type { Status } from '../customers/status.js';
+import { changeCustomer } from '../store/customers.js';
+import { findCurrentGrant, markRead, openToken, type Grant } from '../store/grants.js';
+import type { Dependencies } from './dependencies.js';
+import { reportFailure } from './failures.js';
+import { refreshGrant } from './refresh.js';
+import { between, dueAt, lifeOf, MINUTE, SECOND } from './schedule.js';
+
+/** How long a reader waits for a refresh, with and without a valid token to fall back on. */
+const PATIENCE = { withToken: SECOND, without: 5 * SECOND };
+
+export type Reading =
+  | { outcome: 'token'; token: ReturnType<typeof tokenOf> }
+  | { outcome: 'not_connected'; status: Status | undefined }
+  | { outcome: 'life_too_short'; lifeMs: number }
+  | { outcome: 'unavailable'; reason: Reason; adobeCode: string | null; retryAfterMs: number };
+
+/** Serves from Postgres, and refreshes here when it must. It never waits for Temporal. */
+export async function readToken(
+  deps: Dependencies,
+  id: string,
+  { minTtlMs, force = false }: { minTtlMs?: number; force?: boolean },
+): Promise<Reading> {
+  const first = await findCurrentGrant(deps.db, id);
+  if (first?.status !== 'connected' || !first.grant)
+    return { outcome: 'not_connected', status: first?.status };
+  const seen = first.grant;
+  if (minTtlMs && minTtlMs > lifeOf(seen)) return { outcome: 'life_too_short', lifeMs: lifeOf(seen) };
+  await markInUse(deps, seen);
+
+  const left = (grant: Grant) => between(deps.now(), grant.expiresAt);
+  const comfortable = Math.min(MINUTE, lifeOf(seen) / 10);
+  if (!force && left(seen) > Math.max(minTtlMs ?? 0, comfortable)) return serve(deps, seen);
+
+  const willDo = (grant: Grant) => !force && left(grant) > (minTtlMs ?? 0);
+  const resting = seen.retryAt && seen.retryAt > deps.now();
+  if (!resting || (force && seen.failureReason !== 'adobe_throttled')) {
+    const refresh = deps.shared.once(`refresh ${seen.id} ${seen.version}`, () =>
+      refreshOrJoin(deps, seen, force),
+    );
+    await Promise.race([
+      refresh,
+      sleep(willDo(seen) ? PATIENCE.withToken : PATIENCE.without, null, { ref: false }),
+    ]);
+  }
+
+  const { status, grant } = (await findCurrentGrant(deps.db, id)) ?? {};
+  if (status !== 'connected' || !grant) return { outcome: 'not_connected', status };
+  const renewed = grant.id !== seen.id || grant.version !== seen.version;
+  if (renewed ? left(grant) > 0 : willDo(grant)) return serve(deps, grant);
+  return {
+    outcome: 'unavailable',
+    reason: grant.failureReason ?? 'adobe_unavailable',
+    adobeCode: grant.failureCode,
+    retryAfterMs: grant.retryAt ? between(deps.now(), grant.retryAt) : 0,
+  };
+}
+
+/** One write in a token's life, unless customers go idle sooner than tokens expire. */
+async function markInUse({ db, now, settings }: Dependencies, grant: Grant) {
+  const stale = between(grant.lastReadAt, now()) > settings.idleAfterMs / 2;
+  if (stale || grant.lastReadAt < grant.refreshedAt) await markRead(db, grant, now());
+}
+
+/** Ends when this process or another has tried the refresh. */
+async function refreshOrJoin(deps: Dependencies, seen: Grant, relocate: boolean) {
+  const deadline = Date.now() + PATIENCE.without;
+  while (!(await refreshGrant(deps, seen, { relocate }))) {
+    await sleep(50);
+    const grant = (await findCurrentGrant(deps.db, seen.customerId))?.grant;
+    const untried =
+      grant?.id === seen.id && grant.version === seen.version && grant.failures === seen.failures;
+    if (!untried || Date.now() > deadline) return;
+  }
+  const { customerId } = seen;
+  deps.shared
+    .once(`wake ${customerId}`, () => wakeTokenWorkflow(deps, customerId))
+    .catch((err: unknown) =>
+      deps.log.warn({ err, customerId }, 'Refreshed, but could not tell the token workflow'),
+    );
+}
+
+/** Starts the token workflow if need be, and tells it when the current grant is next due. */
+export async function wakeTokenWorkflow({ db, workflows, settings, now }: Dependencies, id: string) {
+  const { status, grant } = (await findCurrentGrant(db, id)) ?? {};
+  if (!grant) return;
+  const due = status === 'connected' ? dueAt(grant, now(), settings.idleAfterMs) : now();
+  await workflows.wakeTokens(id, Math.max(0, between(now(), due)));
+}
+
+async function serve(deps: Dependencies, grant: Grant): Promise<Reading> {
+  try {
+    return { outcome: 'token', token: tokenOf(deps, grant) };
+  } catch (error) {
+    const cause = reportFailure(deps, grant.customerId, error);
+    await changeCustomer(deps.db, grant.customerId, ['connected'], cause);
+    return { outcome: 'unavailable', ...cause, retryAfterMs: MINUTE };
+  }
+}
+
+const tokenOf = ({ keyring }: Dependencies, grant: Grant) => ({
+  accessToken: openToken(keyring, grant, 'accessToken'),
+  tokenType: 'Bearer' as const,
+  expiresAt: grant.expiresAt.toISOString(),
+  apiAccessPoint: grant.apiAccessPoint,
+  webAccessPoint: grant.webAccessPoint,
+  shard: shardOf(grant.apiAccessPoint),
+});

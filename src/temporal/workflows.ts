@@ -1,0 +1,146 @@
+import {
+  Client,
+  Connection,
+  defaultGrpcRetryOptions,
+  isGrpcServiceError,
+  makeGrpcRetryInterceptor,
+  ServiceError,
+  WorkflowExecutionAlreadyStartedError,
+  WorkflowNotFoundError,
+} from '@temporalio/client';
+import { NamespaceNotFoundError } from '@temporalio/common';
+import type { Keyring } from '../crypto/keyring.js';
+import { createPayloadCodec } from '../crypto/payload-codec.js';
+import type { Settings } from '../settings.js';
+import {
+  activated,
+  consent,
+  ONBOARDING_QUEUE,
+  onboardingId,
+  TOKENS_QUEUE,
+  tokensId,
+  WAITS,
+  wake,
+  type ConsentAnswer,
+} from '../workflows/definitions.js';
+
+const DEADLINE_MS = 5000;
+const GRPC_NOT_FOUND = 5;
+
+export class TemporalUnavailable extends Error {
+  override name = 'TemporalUnavailable';
+}
+
+/** For `onboardCustomer` alone. Token workflows hold no secret, so retiring a key cannot strand them. */
+export const encryptingConverter = (keyring: Keyring) => ({
+  payloadCodecs: [createPayloadCodec(keyring, WAITS)],
+});
+
+export type Workflows = ReturnType<typeof connectWorkflows>;
+
+/** All that the service asks of Temporal. It connects when first used, so that tokens are served while Temporal is down. */
+export function connectWorkflows({ namespace, ...server }: Settings['temporal'], keyring: Keyring) {
+  const connection = Connection.lazy({
+    ...server,
+    connectTimeout: DEADLINE_MS,
+    channelArgs: { 'grpc.max_reconnect_backoff_ms': 1000 },
+    interceptors: [makeGrpcRetryInterceptor(defaultGrpcRetryOptions({ maxAttempts: 4 }))],
+  });
+  const onboardings = new Client({ connection, namespace, dataConverter: encryptingConverter(keyring) })
+    .workflow;
+  const tokens = new Client({ connection, namespace }).workflow;
+
+  async function ask<T>(request: () => Promise<T>) {
+    try {
+      return await connection.withDeadline(Date.now() + DEADLINE_MS, request);
+    } catch (error) {
+      if (!(
+        error instanceof ServiceError ||
+        error instanceof NamespaceNotFoundError ||
+        isGrpcServiceError(error)
+      )) {
+        throw error;
+      }
+      const cause = error.cause instanceof Error ? error.cause : error;
+      throw new TemporalUnavailable(`Temporal is not available: ${cause.message}`, { cause });
+    }
+  }
+
+  // The customer is stored before its run starts, so the id is all that the history need hold.
+  const onboarding = (id: string) => ({
+    workflowId: onboardingId(id),
+    taskQueue: ONBOARDING_QUEUE,
+    args: [{ id }],
+  });
+
+  async function signal(id: string, name: string, ...signalArgs: unknown[]) {
+    await ask(() =>
+      onboardings.signalWithStart('onboardCustomer', { ...onboarding(id), signal: name, signalArgs }),
+    );
+  }
+
+  async function runsOf(workflowId: string) {
+    const runs = new Set<string>();
+    const quoted = workflowId.replace(/[\\"]/g, '\\$&');
+    for await (const { runId } of tokens.list({ query: `WorkflowId = "${quoted}"` })) runs.add(runId);
+    // The list lags, and may not have the newest run yet.
+    const newest = await tokens.getHandle(workflowId).describe().catch(unlessGone);
+    return newest ? runs.add(newest.runId) : runs;
+  }
+
+  return {
+    connection,
+    namespace,
+    ask,
+
+    /** Returns false if it was running already. `replace` ends a run that is still closing after a failure. */
+    startOnboarding: (id: string, { replace = false } = {}) =>
+      ask(async () => {
+        const workflowIdConflictPolicy = replace ? 'TERMINATE_EXISTING' : 'FAIL';
+        try {
+          await onboardings.start('onboardCustomer', { ...onboarding(id), workflowIdConflictPolicy });
+          return true;
+        } catch (error) {
+          if (error instanceof WorkflowExecutionAlreadyStartedError) return false;
+          throw error;
+        }
+      }),
+
+    sendActivated: (id: string) => signal(id, activated.name),
+
+    sendConsent: (id: string, answer: ConsentAnswer) => signal(id, consent.name, answer),
+
+    async stopOnboarding(id: string, why: string) {
+      await ask(() => onboardings.getHandle(onboardingId(id)).terminate(why).catch(unlessGone));
+    },
+
+    /** A run that a partner started through Temporal has personal data in its input. */
+    deleteOnboardings: (id: string) =>
+      ask(async () => {
+        const workflowId = onboardingId(id);
+        for (const runId of await runsOf(workflowId)) {
+          await connection.workflowService
+            .deleteWorkflowExecution({ namespace, workflowExecution: { workflowId, runId } })
+            .catch(unlessGone);
+        }
+      }),
+
+    async wakeTokens(id: string, withinMs: number) {
+      const run = { workflowId: tokensId(id), taskQueue: TOKENS_QUEUE, args: [{ id }] };
+      await ask(() =>
+        tokens.signalWithStart('maintainTokens', { ...run, signal: wake, signalArgs: [withinMs] }),
+      );
+    },
+
+    async ping() {
+      await ask(() => connection.workflowService.getSystemInfo({}));
+    },
+
+    close: () => connection.close(),
+  };
+}
+
+function unlessGone(error: unknown): undefined {
+  const code: number | undefined = isGrpcServiceError(error) ? error.code : undefined;
+  if (!(error instanceof WorkflowNotFoundError) && code !== GRPC_NOT_FOUND) throw error;
+}

@@ -1,0 +1,115 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import { NativeConnection, Runtime, Worker, type LogLevel, type LogMetadata } from '@temporalio/worker';
+import type { Logger } from 'pino';
+import { createOnboardingActivities } from './activities/onboarding.js';
+import { createTokenActivities } from './activities/tokens.js';
+import type { Dependencies } from './grants/dependencies.js';
+import { registerSearchAttributes } from './temporal/search-attributes.js';
+import { encryptingConverter } from './temporal/workflows.js';
+import { ONBOARDING_QUEUE, TOKENS_QUEUE } from './workflows/definitions.js';
+
+export const workflowBundle = {
+  codePath: fileURLToPath(new URL('../dist/workflow-bundle.js', import.meta.url)),
+};
+
+/** Runs the workers until stopped, waiting for Temporal whenever it cannot be reached. */
+export function startWorkers(deps: Dependencies) {
+  installRuntime(deps.log);
+  const stopping = new AbortController();
+  const { signal } = stopping;
+  let polling = false;
+
+  async function keepRunning() {
+    do {
+      try {
+        await runWorkers(deps, signal, () => (polling = true));
+      } catch (error) {
+        deps.log.error(`The workers are not running: ${(error as Error).message}`);
+        await sleep(2000, null, { signal }).catch(() => undefined);
+      } finally {
+        polling = false;
+      }
+    } while (!signal.aborted);
+  }
+  const running = keepRunning();
+
+  return {
+    isPolling: () => polling,
+    async stop() {
+      stopping.abort();
+      await running;
+    },
+  };
+}
+
+async function runWorkers(deps: Dependencies, stop: AbortSignal, onPolling: () => void) {
+  const { namespace, ...server } = deps.settings.temporal;
+  const searchable = await registerSearchAttributes(deps.workflows, deps.log);
+  const connection = await NativeConnection.connect(server);
+  const common = {
+    connection,
+    namespace,
+    workflowBundle,
+    maxCachedWorkflows: 300,
+    maxConcurrentActivityTaskExecutions: 200,
+    stickyQueueScheduleToStartTimeout: 3000,
+    // Long enough for a call to Adobe that is under way to be answered and stored.
+    shutdownGraceTime: 16_000,
+    shutdownForceTime: 17_000,
+  };
+  // Two queues, so that a backlog of refreshes cannot age a five-minute code.
+  const queues = [
+    {
+      taskQueue: ONBOARDING_QUEUE,
+      activities: createOnboardingActivities(deps, searchable),
+      dataConverter: encryptingConverter(deps.keyring),
+    },
+    { taskQueue: TOKENS_QUEUE, activities: createTokenActivities(deps, searchable) },
+  ];
+
+  const workers: Worker[] = [];
+  const runs: Promise<void>[] = [];
+  try {
+    for (const queue of queues) {
+      const worker = await Worker.create({ ...common, ...queue });
+      workers.push(worker);
+      runs.push(worker.run());
+    }
+    onPolling();
+    if (!stop.aborted)
+      await Promise.race([...runs, new Promise((resolve) => stop.addEventListener('abort', resolve))]);
+  } finally {
+    for (const worker of workers) if (worker.getState() === 'RUNNING') worker.shutdown();
+    await Promise.allSettled(runs);
+    await connection.close();
+  }
+}
+
+let runtimeInstalled = false;
+
+/** Sends the SDK's log to ours, and leaves signals to the command. It can be done once in a process. */
+function installRuntime(log: Logger) {
+  if (runtimeInstalled) return;
+  runtimeInstalled = true;
+  const write = (level: LogLevel, message: string, meta: LogMetadata = {}) => {
+    const { workflowId, activityType, attempt, taskQueue, error } = meta as Record<string, unknown>;
+    // The SDK's INFO is its own life cycle, and we have logged why an activity failed.
+    const routine = level === 'INFO' || message === 'Activity failed';
+    const ours = routine ? 'debug' : (level.toLowerCase() as Lowercase<LogLevel>);
+    log[ours]({ workflowId, activityType, attempt, taskQueue, err: error }, message);
+  };
+  const at = (level: LogLevel) => write.bind(null, level);
+  Runtime.install({
+    shutdownSignals: [],
+    logger: {
+      log: write,
+      trace: at('TRACE'),
+      debug: at('TRACE'),
+      info: at('INFO'),
+      warn: at('WARN'),
+      error: at('ERROR'),
+    },
+    telemetryOptions: { logging: { filter: { core: 'ERROR', other: 'ERROR' }, forward: {} } },
+  });
+}

@@ -1,0 +1,2 @@
+export { maintainTokens } from './maintain-tokens.js';
+export { onboardCustomer } from './onboard-customer.js';
