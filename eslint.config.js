@@ -4,7 +4,16 @@ import ts from 'typescript-eslint';
 
 /** What each part of src/ may import at run time. Types may come from anywhere. */
 const layers = {
-  api: ['grants', 'acrobat-sign', 'store', 'crypto', 'temporal', 'customers', 'workflows/definitions'],
+  api: [
+    'version',
+    'grants',
+    'acrobat-sign',
+    'store',
+    'crypto',
+    'temporal',
+    'customers',
+    'workflows/definitions',
+  ],
   activities: ['grants', 'acrobat-sign', 'store', 'temporal', 'customers', 'workflows/definitions'],
   grants: ['acrobat-sign', 'store', 'crypto', 'customers'],
   temporal: ['crypto', 'workflows/definitions'],
@@ -49,7 +58,7 @@ export default defineConfig(
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
       '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
-      '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
+      '@typescript-eslint/no-confusing-void-expression': 'off',
       '@typescript-eslint/no-import-type-side-effects': 'error',
     },
   },

@@ -25,8 +25,10 @@ export async function startTemporal(options: {
 
   const port = options.port || (await freePort());
   const uiPort = options.ui ? options.uiPort || (await freePort()) : undefined;
+  const address = `${LOOPBACK}:${port}`;
+  const uiUrl = uiPort ? `http://${LOOPBACK}:${uiPort}` : undefined;
   // Another Temporal on this port would answer the probe in place of ours.
-  if (!(await isFree(port))) throw new Error(`Temporal cannot start: ${LOOPBACK}:${port} is in use.`);
+  if (!(await isFree(port))) throw new Error(`Temporal cannot start: ${address} is in use.`);
 
   progress?.('Starting Temporal');
   const args = [
@@ -43,11 +45,10 @@ export async function startTemporal(options: {
   const env = { TEMPORAL_VERSION_CHECK_DISABLED: '1', HOME: dir };
   const server = await startServer({ name, dir, command, args, env }, async () => {
     await knock(port);
-    if (uiPort) await knock(uiPort);
-    await lookUpWorkflow(`${LOOPBACK}:${port}`);
+    await lookUpWorkflow(address);
+    if (uiUrl) await askUi(uiUrl);
   });
-  const ui = uiPort ? { uiUrl: `http://${LOOPBACK}:${uiPort}` } : {};
-  return { ...server, address: `${LOOPBACK}:${port}`, port, ...ui };
+  return { ...server, address, port, uiUrl };
 }
 
 /** gRPC backs off for a second after a refused connection; a bare socket can ask again at once. */
@@ -72,4 +73,11 @@ async function lookUpWorkflow(address: string): Promise<void> {
   } finally {
     await connection.close();
   }
+}
+
+/** The UI listens first, finds no server, and answers with errors until its next try. */
+async function askUi(uiUrl: string): Promise<void> {
+  const response = await fetch(`${uiUrl}/api/v1/namespaces`, { signal: AbortSignal.timeout(5000) });
+  const body = await response.text();
+  if (!response.ok) throw new Error(`The UI answered ${body}`);
 }

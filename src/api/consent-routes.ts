@@ -1,0 +1,90 @@
+import { z } from 'zod';
+import { fingerprint, randomSecret } from '../crypto/secrets.js';
+import { Consent } from '../customers/request.js';
+import type { Dependencies } from '../grants/dependencies.js';
+import { after, DAY } from '../grants/schedule.js';
+import { addLink } from '../store/connect-links.js';
+import { withCustomer, type Customer } from '../store/customers.js';
+import type { App } from './app.js';
+import { CustomerView, IdParams, requireCustomer, viewOf } from './customer-view.js';
+import { notFound, problems, wrongStatus } from './problems.js';
+
+const LINK_LIFE = 7 * DAY;
+const tags = ['Activation and consent'];
+
+/** To any other customer an activation is no news, and would only start a run with nothing to do. */
+export const awaitsActivation = ({ status }: Customer) =>
+  status === 'provisioning' || status === 'awaiting_activation' || status === 'expired';
+
+function unlessFailed(customer: Customer) {
+  if (customer.status === 'failed') throw wrongStatus(customer);
+  return customer;
+}
+
+export function consentRoutes(app: App, { db, workflows, settings, now }: Dependencies) {
+  app.post(
+    '/customers/:id/activation',
+    {
+      schema: {
+        tags,
+        operationId: 'reportActivation',
+        summary: 'Report that the admin has activated the account',
+        description: 'Optional: a consent proves activation too.',
+        params: IdParams,
+        response: { 202: CustomerView, ...problems(404, 409) },
+      },
+    },
+    async ({ params }, reply) => {
+      const customer = unlessFailed(await requireCustomer(db, params.id));
+      if (awaitsActivation(customer)) await workflows.sendActivated(customer.id);
+      return reply.code(202).send(viewOf(customer));
+    },
+  );
+
+  app.post(
+    '/customers/:id/connect-links',
+    {
+      schema: {
+        tags,
+        operationId: 'createConnectLink',
+        summary: 'Make a link that takes the admin through consent',
+        params: IdParams,
+        response: { 201: z.object({ url: z.string(), expiresAt: z.iso.datetime() }), ...problems(404, 409) },
+      },
+    },
+    async ({ params }, reply) => {
+      const token = randomSecret();
+      const expiresAt = after(now(), LINK_LIFE);
+      const link = await withCustomer(db, params.id, async (tx, customer) => {
+        await addLink(
+          tx,
+          { tokenHash: fingerprint(token), customerId: unlessFailed(customer).id, expiresAt },
+          now(),
+        );
+        return { url: `${settings.publicUrl}/connect/${token}`, expiresAt: expiresAt.toISOString() };
+      });
+      if (!link) throw notFound();
+      return reply.code(201).send(link);
+    },
+  );
+
+  app.post(
+    '/customers/:id/consent',
+    {
+      schema: {
+        tags,
+        operationId: 'reportConsent',
+        summary: "Hand over what Adobe's redirect brought to your own callback",
+        description: 'Send `code`, with `apiAccessPoint` if the redirect had one, or else `error`.',
+        params: IdParams,
+        body: Consent,
+        response: { 202: CustomerView, ...problems(404, 409) },
+      },
+    },
+    async ({ params, body: { code, apiAccessPoint, error = '' } }, reply) => {
+      const customer = unlessFailed(await requireCustomer(db, params.id));
+      await workflows.sendConsent(customer.id, code ? { code, apiAccessPoint } : { error });
+      return reply.code(202).send(viewOf(customer));
+    },
+  );
+}

@@ -1,0 +1,160 @@
+import { z } from 'zod';
+import { CustomerId, CustomerRequest, printable } from '../customers/request.js';
+import { STATUSES } from '../customers/status.js';
+import type { Dependencies } from '../grants/dependencies.js';
+import { disconnect } from '../grants/revoke.js';
+import {
+  admitCustomer,
+  deleteCustomer,
+  listCustomers,
+  updateCustomer,
+  withCustomer,
+  type Admission,
+} from '../store/customers.js';
+import type { App } from './app.js';
+import { CustomerView, IdParams, requireCustomer, viewOf } from './customer-view.js';
+import { invalidField, notFound, Problem, problems, wrongStatus } from './problems.js';
+
+const tags = ['Customers'];
+
+export function customerRoutes(app: App, deps: Dependencies) {
+  const { db, workflows, settings } = deps;
+
+  /** Returns whether this request was the one that started the run. */
+  async function startOnboarding({ outcome, customer }: Admission) {
+    try {
+      return await workflows.startOnboarding(customer.id, { replace: outcome === 'restarted' });
+    } catch (error) {
+      await withCustomer(db, customer.id, async (tx, stored) => {
+        const silent = stored.status === 'provisioning' && !stored.reason;
+        if (silent) await updateCustomer(tx, stored, { reason: 'workflow_not_started' });
+      });
+      throw error;
+    }
+  }
+
+  /** Postgres first: no token is served from then on, even if Temporal cannot be told. */
+  async function cutOff(id: string, why: string, { always = false } = {}) {
+    const { customer, revoking } = (await disconnect(deps, id)) ?? {};
+    if (!customer) throw notFound();
+    if (customer.status !== 'disconnected' && !always) throw wrongStatus(customer);
+    await workflows.stopOnboarding(id, why);
+    if (revoking) await workflows.wakeTokens(id, 0);
+    return customer;
+  }
+
+  app.post(
+    '/customers',
+    {
+      schema: {
+        tags,
+        operationId: 'createCustomer',
+        summary: 'Start onboarding a customer',
+        description:
+          '202 if this request started it, 200 for a repeat. A customer that `failed` starts again.',
+        body: CustomerRequest,
+        response: { 200: CustomerView, 202: CustomerView, ...problems(409) },
+      },
+    },
+    async ({ body }, reply) => {
+      const admission = await admitCustomer(db, body, settings.accountDefaults);
+      const { outcome, customer } = admission;
+      if (outcome === 'conflict') {
+        throw new Problem(409, 'customer_conflict', 'A customer with this id has other details.', {
+          errors: [{ field: 'id', message: 'is taken' }],
+        });
+      }
+      const started = customer.status === 'provisioning' && (await startOnboarding(admission));
+      const first = outcome !== 'repeated' || (started && customer.reason === 'workflow_not_started');
+      reply.code(first ? 202 : 200).header('location', `/v1/customers/${encodeURIComponent(customer.id)}`);
+      return viewOf(customer.reason === 'workflow_not_started' ? { ...customer, reason: null } : customer);
+    },
+  );
+
+  app.get(
+    '/customers',
+    {
+      schema: {
+        tags,
+        operationId: 'listCustomers',
+        summary: 'List customers, in the order of their ids',
+        querystring: z.strictObject({
+          status: z.enum(STATUSES).optional(),
+          shard: printable(100).optional(),
+          q: printable(200)
+            .optional()
+            .meta({ description: "Part of the id, the company or the admin's email." }),
+          limit: z.coerce.number().int().min(1).max(200).default(50),
+          cursor: printable(300).optional().meta({ description: 'The `nextCursor` of the page before.' }),
+        }),
+        response: {
+          200: z.object({ items: z.array(CustomerView), nextCursor: z.string().nullable() }),
+          ...problems(),
+        },
+      },
+    },
+    async ({ query: { cursor, limit, q, shard, status } }) => {
+      const after = cursor ? readCursor(cursor) : undefined;
+      const found = await listCustomers(db, { status, shard, q: q?.trim(), after, limit: limit + 1 });
+      const last = found.length > limit ? found[limit - 1] : undefined;
+      return { items: found.slice(0, limit).map(viewOf), nextCursor: last ? cursorAfter(last.id) : null };
+    },
+  );
+
+  app.get(
+    '/customers/:id',
+    {
+      schema: {
+        tags,
+        operationId: 'getCustomer',
+        summary: 'Where a customer stands, and why',
+        params: IdParams,
+        response: { 200: CustomerView, ...problems(404) },
+      },
+    },
+    async ({ params }) => viewOf(await requireCustomer(db, params.id)),
+  );
+
+  app.post(
+    '/customers/:id/disconnect',
+    {
+      schema: {
+        tags,
+        operationId: 'disconnectCustomer',
+        summary: 'Stop serving tokens, and revoke them at Adobe',
+        params: IdParams,
+        response: { 202: CustomerView, ...problems(404, 409) },
+      },
+    },
+    async ({ params }, reply) => reply.code(202).send(viewOf(await cutOff(params.id, 'disconnected'))),
+  );
+
+  app.delete(
+    '/customers/:id',
+    {
+      schema: {
+        tags,
+        operationId: 'eraseCustomer',
+        summary: 'Disconnect a customer and erase its personal data',
+        description: "The Adobe account stays the customer's.",
+        params: IdParams,
+        response: { 204: z.null().meta({ description: 'Erased.' }), ...problems(404) },
+      },
+    },
+    async ({ params: { id } }, reply) => {
+      await cutOff(id, 'erased', { always: true });
+      await workflows.deleteOnboardings(id);
+      // Last, so that a request that Temporal failed can be repeated.
+      await withCustomer(db, id, (tx) => deleteCustomer(tx, id));
+      return reply.code(204).send(null);
+    },
+  );
+}
+
+const cursorAfter = (id: string) => Buffer.from(id).toString('base64url');
+
+function readCursor(cursor: string) {
+  const id = Buffer.from(cursor, 'base64url').toString();
+  if (cursorAfter(id) === cursor && CustomerId.safeParse(id).success) return id;
+  throw invalidField('cursor', 'must be a nextCursor that this API gave');
+}

@@ -1,0 +1,63 @@
+import { z } from 'zod';
+import { explain } from '../customers/reasons.js';
+import { CustomerId } from '../customers/request.js';
+import { STATUSES } from '../customers/status.js';
+import { findCustomer, type Customer } from '../store/customers.js';
+import type { Sql } from '../store/database.js';
+import { notFound } from './problems.js';
+
+export const IdParams = z.object({ id: CustomerId });
+
+const maybe = z.string().nullable();
+
+export const CustomerView = z
+  .object({
+    id: z.string(),
+    status: z.enum(STATUSES),
+    reason: maybe.meta({ description: 'A stable code for why the customer is not moving.' }),
+    message: z.string().meta({ description: 'What is happening, and what to do next.' }),
+    admin: z.object({
+      email: z.string(),
+      firstName: z.string().optional(),
+      lastName: z.string().optional(),
+      phone: z.string().optional(),
+      title: z.string().optional(),
+    }),
+    company: maybe,
+    countryCode: maybe,
+    accountId: maybe,
+    userId: maybe,
+    shard: maybe.meta({ description: 'Adobe tells it at consent.' }),
+    apiAccessPoint: maybe,
+    webAccessPoint: maybe,
+    warnings: z.array(z.object({ code: z.string(), field: z.string().optional(), message: z.string() })),
+    createdAt: z.iso.datetime(),
+    updatedAt: z.iso.datetime(),
+  })
+  .meta({ id: 'Customer' });
+
+export type CustomerView = z.output<typeof CustomerView>;
+
+export const viewOf = (customer: Customer): CustomerView => ({
+  id: customer.id,
+  status: customer.status,
+  reason: customer.reason,
+  message: explain(customer),
+  admin: customer.request.admin,
+  company: customer.request.company ?? null,
+  countryCode: customer.account?.countryCode ?? customer.request.countryCode ?? null,
+  accountId: customer.accountId,
+  userId: customer.userId,
+  shard: customer.shard,
+  apiAccessPoint: customer.apiAccessPoint,
+  webAccessPoint: customer.webAccessPoint,
+  warnings: customer.warnings,
+  createdAt: customer.createdAt.toISOString(),
+  updatedAt: customer.updatedAt.toISOString(),
+});
+
+export async function requireCustomer(sql: Sql, id: string) {
+  const customer = await findCustomer(sql, id);
+  if (!customer) throw notFound();
+  return customer;
+}

@@ -1,0 +1,102 @@
+import { randomUUID } from 'node:crypto';
+import rateLimit from '@fastify/rate-limit';
+import Fastify, { LogController } from 'fastify';
+import { serializerCompiler, type ZodTypeProvider } from 'fastify-type-provider-zod';
+import type { z } from 'zod';
+import type { Dependencies } from '../grants/dependencies.js';
+import { adminPages } from './admin-pages.js';
+import type { App } from './app.js';
+import { collectSchemas, docsRoutes } from './docs.js';
+import { healthRoutes } from './health-routes.js';
+import { partnerApi } from './partner-api.js';
+import { BODY_LIMIT, invalid, Problem, sendProblem } from './problems.js';
+
+export async function createServer(deps: Dependencies, workersArePolling: () => boolean | undefined) {
+  const { roles, trustProxy } = deps.settings;
+  const app: App = Fastify({
+    loggerInstance: deps.log,
+    logController: new LogController({ disableRequestLogging: true }),
+    genReqId: () => randomUUID(),
+    bodyLimit: BODY_LIMIT,
+    requestTimeout: 30_000,
+    routerOptions: { maxParamLength: 1000 },
+    return503OnClosing: false,
+    trustProxy,
+    frameworkErrors: sendProblem,
+  }).withTypeProvider<ZodTypeProvider>();
+
+  app.setValidatorCompiler<z.ZodType>(({ schema }) => (data) => {
+    const result = schema.safeParse(data);
+    return result.success ? { value: result.data } : { error: invalid(result.error) };
+  });
+  app.setSerializerCompiler(serializerCompiler);
+  app.setErrorHandler(sendProblem);
+  refuseUnknownRoutes(app);
+  logRequests(app);
+  closePromptly(app);
+
+  if (roles.includes('api')) await collectSchemas(app);
+  healthRoutes(app, deps, workersArePolling);
+  if (roles.includes('api')) {
+    await app.register(
+      (scope: App, _options, done) => {
+        partnerApi(scope, deps);
+        done();
+      },
+      { prefix: '/v1' },
+    );
+  }
+  await app.register(async (open: App) => {
+    await open.register(rateLimit, {
+      max: deps.settings.rateLimit,
+      timeWindow: 60_000,
+      errorResponseBuilder: (_request, { ttl }) =>
+        new Problem(429, 'rate_limited', 'Too many requests from this address.', { retryAfterMs: ttl }),
+    });
+    if (roles.includes('api')) await open.register(docsRoutes);
+    if (roles.includes('callback')) await open.register((scope: App) => adminPages(scope, deps));
+  });
+  return app;
+}
+
+function refuseUnknownRoutes(app: App) {
+  app.setNotFoundHandler((request, reply) => {
+    const url = request.url.split('?')[0] ?? '';
+    const allowed = (['GET', 'POST', 'DELETE'] as const).filter((method) =>
+      Boolean(app.findRoute({ method, url })),
+    );
+    if (allowed.length === 0) throw new Problem(404, 'route_not_found', 'There is no such route.');
+    reply.header('allow', allowed.join(', '));
+    throw new Problem(405, 'method_not_allowed', `This route takes ${allowed.join(', ')}.`);
+  });
+}
+
+/** Logs the route and never the URL, which can hold a link's token or an authorization code. */
+function logRequests(app: App) {
+  app.addHook('onResponse', ({ log, method, routeOptions, params }, { statusCode, elapsedTime }, done) => {
+    const level = method === 'GET' && statusCode < 400 ? 'debug' : 'info';
+    const customerId = (params as { id?: string } | undefined)?.id;
+    log[level](
+      { customerId, ms: Math.round(elapsedTime) },
+      `${method} ${routeOptions.url ?? '(no route)'} ${statusCode}`,
+    );
+    done();
+  });
+}
+
+/** A kept-alive connection that was busy when the server closed, or has never been used, would hold it open. */
+function closePromptly(app: App) {
+  let busy = 0;
+  app.server.on('request', (_request, response) => {
+    busy++;
+    response.once('close', () => busy--);
+  });
+  app.addHook('preClose', (done) => {
+    const deadline = Date.now() + 12_000;
+    const sweep = setInterval(() => {
+      if (busy === 0 || Date.now() > deadline) app.server.closeAllConnections();
+    }, 50).unref();
+    app.server.once('close', () => clearInterval(sweep));
+    done();
+  });
+}

@@ -1,0 +1,80 @@
+import { z } from 'zod';
+import { explain } from '../customers/reasons.js';
+import type { Dependencies } from '../grants/dependencies.js';
+import { readToken } from '../grants/read.js';
+import type { App } from './app.js';
+import { IdParams, requireCustomer } from './customer-view.js';
+import { invalidField, notFound, Problem, problems, wrongStatus } from './problems.js';
+
+const tags = ['Tokens'];
+
+export const Token = z
+  .object({
+    accessToken: z.string(),
+    tokenType: z.literal('Bearer'),
+    expiresAt: z.iso.datetime(),
+    apiAccessPoint: z.string(),
+    webAccessPoint: z.string().nullable(),
+    shard: z.string(),
+  })
+  .meta({ id: 'Token' });
+
+export function tokenRoutes(app: App, deps: Dependencies) {
+  async function tokenFor(id: string, options: Parameters<typeof readToken>[2]) {
+    const reading = await readToken(deps, id, options);
+    switch (reading.outcome) {
+      case 'token':
+        return reading.token;
+      case 'not_connected':
+        if (!reading.status) throw notFound();
+        throw wrongStatus({ ...(await requireCustomer(deps.db, id)), status: reading.status });
+      case 'life_too_short':
+        throw invalidField('minTtl', `is more than the ${reading.lifeMs / 1000} seconds that a token lives`);
+      case 'unavailable':
+        throw new Problem(503, 'token_unavailable', explain({ status: 'connected', ...reading }), {
+          reason: reading.reason,
+          retryAfterMs: reading.retryAfterMs,
+        });
+    }
+  }
+
+  const response = { 200: Token, ...problems(404, 409) };
+
+  app.get(
+    '/customers/:id/token',
+    {
+      schema: {
+        tags,
+        operationId: 'getToken',
+        summary: 'A valid access token, and the shard to use it on',
+        params: IdParams,
+        querystring: z.strictObject({
+          minTtl: z.coerce
+            .number()
+            .int()
+            .min(0)
+            .max(86_400)
+            .optional()
+            .meta({ description: 'Refresh first if the token has fewer seconds left.' }),
+        }),
+        response,
+      },
+    },
+    ({ params, query }) => tokenFor(params.id, { minTtlMs: query.minTtl && query.minTtl * 1000 }),
+  );
+
+  app.post(
+    '/customers/:id/token/refresh',
+    {
+      schema: {
+        tags,
+        operationId: 'refreshToken',
+        summary: 'Refresh now, and look up the shard again',
+        description: 'For when Adobe answers `INVALID_ACCESS_TOKEN` or `INVALID_API_ACCESS_POINT`.',
+        params: IdParams,
+        response,
+      },
+    },
+    ({ params }) => tokenFor(params.id, { force: true }),
+  );
+}

@@ -1,0 +1,38 @@
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { Command } from 'commander';
+import { withLifetime } from './lifetime.js';
+
+const SAMPLES = [
+  { id: 'example-inc', company: 'Example Inc.', countryCode: 'US' },
+  { id: 'example-gmbh', company: 'Example GmbH', countryCode: 'DE' },
+  { id: 'example-kk', company: 'Example K.K.', countryCode: 'JP' },
+];
+
+export const demoCommand = new Command('demo')
+  .description('onboard three customers against the simulator, in a temporary folder')
+  .action(() =>
+    withLifetime(async (lifetime) => {
+      process.exitCode = 1;
+      const { startLocalStack } = await import('./local-stack.js');
+      const { walkThrough } = await import('./walkthrough.js');
+      const dir = await mkdtemp(join(tmpdir(), 'sign-provisioner-demo-'));
+      lifetime.onEnd(() => rm(dir, { recursive: true, force: true }));
+
+      // It takes no settings, so it cannot reach a real database or create a real account.
+      const stack = await startLocalStack(dir, {}, lifetime, { usualPorts: false });
+      const { simulator } = stack;
+      if (!simulator) throw new Error('The simulator did not start.');
+
+      const shards = new Set<string | null>();
+      for (const sample of SAMPLES) {
+        const shard = await Promise.race([walkThrough(stack, simulator, sample), lifetime.interrupted]);
+        if (shard === undefined) return;
+        shards.add(shard);
+      }
+      if (shards.size !== SAMPLES.length) throw new Error('The customers are not each on their own shard.');
+      console.log(`\n${SAMPLES.length} customers are connected, on ${[...shards].join(', ')}.`);
+      process.exitCode = 0;
+    }),
+  );

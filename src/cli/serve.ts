@@ -1,0 +1,31 @@
+import { Command, InvalidArgumentError } from 'commander';
+import { ROLES, type Role } from '../roles.js';
+import { loadEnvironment } from './environment.js';
+import { withLifetime } from './lifetime.js';
+
+function parseRoles(list: string, earlier: Role[] = []) {
+  const roles = list.split(',').map((name) => ROLES.find((role) => role === name.trim()));
+  if (!roles.every((role) => role !== undefined))
+    throw new InvalidArgumentError(`Choose from ${ROLES.join(', ')}.`);
+  return [...earlier, ...roles];
+}
+
+export const serveCommand = new Command('serve')
+  .description('run the service in production, on your Postgres and Temporal')
+  .option('--role <roles>', `any of ${ROLES.join(',')} (default: all)`, parseRoles)
+  .action(({ role }: { role?: Role[] }) =>
+    withLifetime(async (lifetime) => {
+      const { readSettings } = await import('../settings.js');
+      const settings = readSettings(loadEnvironment(), role);
+      const [{ createLogger }, { startService }] = await Promise.all([
+        import('../log.js'),
+        import('../service.js'),
+      ]);
+      const log = createLogger(settings.logLevel);
+      const service = await startService(settings, log);
+      lifetime.onEnd(service.stop);
+      log.info({ roles: settings.roles, redirectUri: settings.sign.redirectUri }, 'Started');
+      await lifetime.interrupted;
+      log.info('Stopping');
+    }),
+  );

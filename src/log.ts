@@ -1,0 +1,19 @@
+import { pino, type DestinationStream } from 'pino';
+
+export function createLogger(level: string, destination?: DestinationStream) {
+  return pino(
+    {
+      level,
+      timestamp: pino.stdTimeFunctions.isoTime,
+      formatters: { level: (label) => ({ level: label }) },
+      serializers: {
+        // An error's other fields can hold a row, a request or a reply.
+        err: (error: unknown) =>
+          error instanceof Error
+            ? { type: error.name, message: error.message, stack: error.stack }
+            : undefined,
+      },
+    },
+    destination,
+  );
+}

@@ -1,0 +1,67 @@
+import type { Logger } from 'pino';
+import { createSignClient } from './acrobat-sign/client.js';
+import { createServer } from './api/server.js';
+import type { Dependencies } from './grants/dependencies.js';
+import { createPartner } from './grants/partner.js';
+import { createSharedWork } from './grants/shared-work.js';
+import type { Settings } from './settings.js';
+import { openDatabase } from './store/database.js';
+import { checkKeys } from './store/keys.js';
+import { migrate } from './store/migrate.js';
+import { connectWorkflows } from './temporal/workflows.js';
+
+/** Wires the dependencies, on a database that is migrated and that the keys fit. */
+export async function openDependencies(settings: Settings, log: Logger, now = () => new Date()) {
+  const { keyring } = settings;
+  await migrate(settings.database.url);
+  const db = openDatabase(settings.database, log);
+  const missingKeys = await checkKeys(db, keyring).catch(async (error: unknown) => {
+    await db.close();
+    throw error;
+  });
+  for (const id of missingKeys)
+    log.error(`Some stored tokens need the key "${id}", which is not in ENCRYPTION_KEYS.`);
+
+  const base = {
+    settings,
+    log,
+    now,
+    keyring,
+    db,
+    sign: createSignClient(settings.sign),
+    shared: createSharedWork(),
+  };
+  const workflows = connectWorkflows(settings.temporal, keyring);
+  const deps: Dependencies = { ...base, workflows, partner: createPartner(base) };
+
+  async function close() {
+    await deps.shared.drain();
+    await Promise.all([workflows.close(), db.close()]);
+  }
+  return { deps, close };
+}
+
+export type Service = Awaited<ReturnType<typeof startService>>;
+
+export async function startService(settings: Settings, log: Logger, now?: () => Date) {
+  const { deps, close } = await openDependencies(settings, log, now);
+  // Loaded only for its role: Temporal's native core is most of a process's memory.
+  const worker = settings.roles.includes('worker') ? await import('./worker.js') : undefined;
+  const server = await createServer(deps, () => workers?.isPolling());
+  const workers = await server.listen({ host: settings.host, port: settings.port }).then(
+    () => worker?.startWorkers(deps),
+    async (error: unknown) => {
+      await close();
+      throw new Error(`Cannot listen on HOST and PORT: ${(error as Error).message}`);
+    },
+  );
+
+  return {
+    deps,
+    isPolling: () => workers?.isPolling(),
+    stop: async () => {
+      await Promise.all([server.close(), workers?.stop()]);
+      await close();
+    },
+  };
+}
