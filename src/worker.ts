@@ -1,10 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import { NativeConnection, Runtime, Worker, type LogLevel, type LogMetadata } from '@temporalio/worker';
+import { NativeConnection, Worker } from '@temporalio/worker';
 import type { Logger } from 'pino';
 import { createOnboardingActivities } from './activities/onboarding.js';
 import { createTokenActivities } from './activities/tokens.js';
 import type { Dependencies } from './grants/dependencies.js';
+import { installRuntime } from './temporal/runtime.js';
 import { registerSearchAttributes } from './temporal/search-attributes.js';
 import { encryptingConverter } from './temporal/workflows.js';
 import { ONBOARDING_QUEUE, TOKENS_QUEUE } from './workflows/definitions.js';
@@ -84,32 +85,4 @@ async function runWorkers(deps: Dependencies, stop: AbortSignal, onPolling: () =
     await Promise.allSettled(runs);
     await connection.close();
   }
-}
-
-let runtimeInstalled = false;
-
-/** Sends the SDK's log to ours, and leaves signals to the command. It can be done once in a process. */
-function installRuntime(log: Logger) {
-  if (runtimeInstalled) return;
-  runtimeInstalled = true;
-  const write = (level: LogLevel, message: string, meta: LogMetadata = {}) => {
-    const { workflowId, activityType, attempt, taskQueue, error } = meta as Record<string, unknown>;
-    // The SDK's INFO is its own life cycle, and we have logged why an activity failed.
-    const routine = level === 'INFO' || message === 'Activity failed';
-    const ours = routine ? 'debug' : (level.toLowerCase() as Lowercase<LogLevel>);
-    log[ours]({ workflowId, activityType, attempt, taskQueue, err: error }, message);
-  };
-  const at = (level: LogLevel) => write.bind(null, level);
-  Runtime.install({
-    shutdownSignals: [],
-    logger: {
-      log: write,
-      trace: at('TRACE'),
-      debug: at('TRACE'),
-      info: at('INFO'),
-      warn: at('WARN'),
-      error: at('ERROR'),
-    },
-    telemetryOptions: { logging: { filter: { core: 'ERROR', other: 'ERROR' }, forward: {} } },
-  });
 }

@@ -43,7 +43,7 @@ export function callbackRoute(app: App, { db, workflows, sign, settings, now }: 
     for (let pause = 20; Date.now() < deadline; pause = Math.min(pause * 1.5, 250)) {
       const consent = await findConsent(db, { customerId, codeHash: fingerprint(answer.code) });
       if (consent?.outcome) return consent.outcome;
-      if (consent?.exchanged && (await findCustomer(db, customerId))?.reason === 'terms_not_accepted') break;
+      if (consent?.heldUpBy === 'terms_not_accepted') break;
       await sleep(pause);
     }
     return (await isOvertaken(state)) ? 'connected' : undefined;

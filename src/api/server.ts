@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import rateLimit from '@fastify/rate-limit';
-import Fastify, { LogController } from 'fastify';
+import Fastify, { LogController, type FastifyBaseLogger } from 'fastify';
 import { serializerCompiler, type ZodTypeProvider } from 'fastify-type-provider-zod';
 import type { z } from 'zod';
 import type { Dependencies } from '../grants/dependencies.js';
@@ -8,13 +8,15 @@ import { adminPages } from './admin-pages.js';
 import type { App } from './app.js';
 import { collectSchemas, docsRoutes } from './docs.js';
 import { healthRoutes } from './health-routes.js';
+import { acceptJsonBodies } from './json-body.js';
 import { partnerApi } from './partner-api.js';
 import { BODY_LIMIT, invalid, Problem, sendProblem } from './problems.js';
 
 export async function createServer(deps: Dependencies, workersArePolling: () => boolean | undefined) {
   const { roles, trustProxy } = deps.settings;
+  const loggerInstance: FastifyBaseLogger = deps.log;
   const app: App = Fastify({
-    loggerInstance: deps.log,
+    loggerInstance,
     logController: new LogController({ disableRequestLogging: true }),
     genReqId: () => randomUUID(),
     bodyLimit: BODY_LIMIT,
@@ -31,6 +33,7 @@ export async function createServer(deps: Dependencies, workersArePolling: () => 
   });
   app.setSerializerCompiler(serializerCompiler);
   app.setErrorHandler(sendProblem);
+  acceptJsonBodies(app);
   refuseUnknownRoutes(app);
   logRequests(app);
   closePromptly(app);

@@ -13,14 +13,17 @@ export interface ConsentRecord {
   inFlight: boolean;
   /** Its tokens are stored. */
   exchanged: boolean;
+  /** Why Adobe has not yet confirmed whose they are. */
+  heldUpBy: Reason | null;
   outcome: ConsentOutcome | null;
   createdAt: Date;
 }
 
 export async function findConsent(sql: Sql, { customerId, codeHash }: ConsentKey) {
   const [consent] = await sql.query<ConsentRecord>(
-    `select *, exists (select from grants where customer_id = $1 and code_hash = $2) as exchanged
-     from consents where customer_id = $1 and code_hash = $2`,
+    `select c.*, g.id is not null as exchanged, g.failure_reason as held_up_by
+     from consents c left join grants g using (customer_id, code_hash)
+     where c.customer_id = $1 and c.code_hash = $2`,
     [customerId, codeHash],
   );
   return consent;

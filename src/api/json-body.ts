@@ -1,0 +1,19 @@
+import type { App } from './app.js';
+import { invalidField, unsupportedMediaType } from './problems.js';
+
+/** Many clients name a content type though they send no body, so an empty one always passes. */
+export function acceptJsonBodies(app: App) {
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser('*', { parseAs: 'buffer' }, (request, body: Buffer, done) => {
+    if (body.length === 0 || request.is404) return done(null, undefined);
+    if (!/^application\/json\s*(;|$)/i.test(request.headers['content-type'] ?? ''))
+      return done(unsupportedMediaType());
+    let parsed: unknown;
+    try {
+      parsed = JSON.parse(new TextDecoder('utf-8', { fatal: true }).decode(body));
+    } catch {
+      return done(invalidField('body', 'must be JSON in UTF-8'));
+    }
+    done(null, parsed);
+  });
+}
