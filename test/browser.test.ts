@@ -1,0 +1,89 @@
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { launchBrowser, noBrowser } from './support/browser.js';
+import { useStack } from './support/stack.js';
+
+describe.skipIf(noBrowser)('in a real browser', () => {
+  const stack = useStack({ ui: true });
+  let browser;
+  beforeAll(async () => void (browser = await launchBrowser()));
+  afterAll(() => browser?.close());
+
+  async function open(url, viewport = { width: 360, height: 720 }) {
+    const page = await browser.newPage({ viewport, locale: 'en-US' });
+    page.setDefaultTimeout(60_000);
+    const errors = [];
+    page.on('console', (message) => message.type() === 'error' && errors.push(message.text()));
+    await page.goto(url);
+    return { page, errors };
+  }
+
+  const overflow = (page) => page.evaluate(() => document.documentElement.scrollWidth - window.innerWidth);
+  const heading = (page) => page.getByRole('heading', { level: 1 }).textContent();
+
+  test('an admin on a phone activates, declines, tries again and connects', async () => {
+    const company = `<img src=x onerror=alert(1)> & "${'Long'.repeat(30)}"`;
+    const customer = stack.customer({ company });
+    await customer.post();
+    await customer.reaches('awaiting_activation');
+
+    const inbox = `${stack.sim.url}/inbox?email=${customer.email}`;
+    const { page: mail } = await open(inbox);
+    await mail.getByRole('link', { name: 'Set your password' }).click();
+    await mail.getByLabel('Password').fill('a long passphrase');
+    await mail.getByRole('button', { name: 'Save password' }).click();
+    await mail.goto(inbox);
+    await mail.getByRole('link', { name: 'Accept the terms' }).click();
+    await mail.getByRole('button', { name: 'I accept' }).click();
+
+    const { page, errors } = await open(await customer.link());
+    expect(await page.locator('main').innerText()).toContain(company);
+    expect(await overflow(page)).toBe(0);
+    expect(errors).toEqual([]);
+    await page.getByRole('link', { name: 'Continue to Adobe' }).click();
+    await customer.reaches('awaiting_consent');
+    await page.getByLabel('Email').fill(customer.email);
+    await page.getByLabel('Password').fill('a long passphrase');
+    await page.getByRole('button', { name: 'Sign in' }).click();
+    await page.getByRole('button', { name: 'Deny' }).click();
+
+    await page.getByRole('link', { name: 'Try again' }).click();
+    await page.getByRole('link', { name: 'Continue to Adobe' }).click();
+    await page.getByRole('button', { name: 'Allow access' }).click();
+    await page.getByText('All done').waitFor();
+    await page.reload();
+    expect(await heading(page)).toBe('Acrobat Sign is connected');
+    expect(await overflow(page)).toBe(0);
+    expect(await customer.signStatus()).toBe(200);
+
+    const { page: elsewhere } = await open(page.url());
+    expect(await heading(elsewhere)).toBe('Please start again');
+  });
+
+  test('/docs lists the routes', async () => {
+    const { page } = await open(`${stack.url}/docs`);
+    await page.getByText('Start onboarding a customer').waitFor();
+    expect(await page.locator('body').innerText()).toContain('A valid access token');
+  });
+
+  test("Temporal's UI shows a run's steps, status and shard, and Adobe's code for a failure", async () => {
+    const [done, failed] = [await stack.customer({ countryCode: 'JP' }).connected(), stack.customer()];
+    stack.sim.addAccount({ email: failed.email });
+    await failed.post();
+    await failed.reaches('failed');
+
+    const textOf = async (customer, tab) => {
+      const { runId } = await customer.onboarding().describe();
+      const path = `namespaces/default/workflows/${encodeURIComponent(`onboarding/${customer.id}`)}/${runId}/${tab}`;
+      const { page } = await open(`${stack.temporal.uiUrl}/${path}`, { width: 1400, height: 1400 });
+      return () => page.locator('body').innerText();
+    };
+    const history = await textOf(done, 'history');
+    for (const step of ['resolveShard', 'createAccount', 'waitForActivation', 'exchangeCode']) {
+      await expect.poll(history).toContain(step);
+    }
+    await expect
+      .poll(await textOf(done, 'search-attributes'))
+      .toMatch(/SignShard.*jp1.*SignStatus.*connected/s);
+    await expect.poll(await textOf(failed, 'history')).toContain('EMAIL_CANNOT_BE_ADDED');
+  });
+});

@@ -1,0 +1,263 @@
+import { createServer } from 'node:http';
+import { once } from 'node:events';
+import { afterEach, expect, onTestFinished, test } from 'vitest';
+import { visit } from './support/customer.js';
+import { signalsIn, workflowStatus } from './support/inspect.js';
+import { until, useStack } from './support/stack.js';
+
+const stack = useStack();
+afterEach(() => stack.sim.configure({ accessPointInCallback: true, accountIdInUsersMe: false }));
+
+async function consentSignals(customer) {
+  // A signal stays out of the history while a workflow task is running.
+  await until(async () => !(await customer.onboarding().describe()).raw.pendingWorkflowTask);
+  return signalsIn(await customer.onboarding().fetchHistory()).filter((name) => name === 'consent');
+}
+
+test('a consent before any word of activation connects', async () => {
+  const customer = await stack.customer().activated();
+  expect((await stack.api('POST', `${customer.path}/consent`, { code: customer.code() })).status).toBe(202);
+  await customer.reaches('connected');
+  expect(signalsIn(await customer.onboarding().fetchHistory())).toEqual(['consent']);
+});
+
+test('a consent that arrives before createAccount has returned connects', async () => {
+  const customer = stack.customer();
+  stack.sim.addFault({ operation: 'createAccount', kind: 'holdReply' });
+  await customer.post();
+  await until(() => customer.accounts().length);
+  stack.sim.activate(customer.email);
+  await stack.api('POST', `${customer.path}/consent`, { code: customer.code() });
+  expect((await customer.get()).status).toBe('provisioning');
+
+  stack.sim.clearFaults();
+  await customer.reaches('connected');
+  expect(await customer.signStatus()).toBe(200);
+});
+
+test.each(['ACCESS_DENIED', 'access_denied'])('%s says why, and a later consent connects', async (error) => {
+  const customer = await stack.customer().activated();
+  const denial = await customer.approve({ deny: true });
+  denial.url.searchParams.set('error', error);
+  expect((await denial.follow()).text).toContain('Access was not allowed');
+  await customer.reaches({ status: 'awaiting_consent', reason: 'consent_denied' });
+
+  await customer.consent();
+  await customer.reaches({ status: 'connected', reason: null });
+});
+
+test('a scanner that opens the link changes nothing', async () => {
+  const customer = await stack.customer().activated();
+  const link = await customer.link();
+  const before = await customer.get();
+  const page = await visit(link);
+
+  expect([page.status, page.headers.get('set-cookie')]).toEqual([200, null]);
+  expect((await visit(link)).text).toBe(page.text);
+  expect(await customer.get()).toEqual(before);
+  expect(signalsIn(await customer.onboarding().fetchHistory())).toEqual([]);
+});
+
+test('two tabs and a reloaded callback make one grant, and each shows the outcome', async () => {
+  const customer = await stack.customer().activated();
+  const [first, second] = [await customer.approve(), await customer.approve()];
+  const pages = [
+    ...(await Promise.all([first.follow(), first.follow()])),
+    await second.follow(),
+    await first.follow(),
+  ];
+
+  for (const { status, text } of pages)
+    expect([status, text]).toEqual([200, expect.stringContaining('is connected')]);
+  expect(customer.calls('token')).toHaveLength(1);
+  expect(await customer.storedGrants()).toHaveLength(1);
+});
+
+test.each([
+  ['missing', ({ url, cookie }) => (url.searchParams.delete('state'), visit(url, cookie))],
+  ['unknown', ({ url, cookie }) => (url.searchParams.set('state', 'made-up'), visit(url, cookie))],
+  ['given twice', ({ url, cookie }) => (url.searchParams.append('state', 'x'), visit(url, cookie))],
+  ['old', ({ follow }) => (stack.sim.advanceClock(31 * 60), follow())],
+  ['from a browser with no cookie', ({ url }) => visit(url)],
+  ['from a browser with a forged cookie', ({ url, cookie }) => visit(url, `${cookie}x`)],
+])(
+  'a state that is %s is refused with a page that says how to start again, and no signal',
+  async (_, come) => {
+    const customer = await stack.customer().activated();
+    const { status, text } = await come(await customer.approve());
+
+    expect(status).toBe(400);
+    expect(text).toContain('Open your connect link again');
+    expect(await consentSignals(customer)).toEqual([]);
+  },
+);
+
+test('a state is good for one answer only', async () => {
+  const customer = await stack.customer().activated();
+  const { url, cookie, follow } = await customer.approve({ deny: true });
+  await follow();
+  url.searchParams.delete('error');
+  url.searchParams.set('code', customer.code());
+
+  expect((await visit(url, cookie)).status).toBe(400);
+  expect(await consentSignals(customer)).toHaveLength(1);
+});
+
+test("consent from another account is dropped but not revoked, and that account's own grant still works", async () => {
+  const other = await stack.customer().connected();
+  const customer = await stack.customer().activated();
+
+  expect((await customer.consent({ as: other.email })).text).toContain('That was another Adobe account');
+  expect(await customer.get()).toMatchObject({
+    status: 'awaiting_consent',
+    reason: 'wrong_account',
+    shard: null,
+  });
+  expect(await customer.storedGrants()).toEqual([]);
+  expect(other.calls('revoke')).toEqual([]);
+  expect(await other.signStatus()).toBe(200);
+
+  await customer.consent();
+  await customer.reaches({ status: 'connected', reason: null });
+});
+
+test('consent from another account leaves a working grant in place', async () => {
+  const customer = await stack.customer().connected();
+  stack.sim.addAccount({ email: 'stranger@example.com' });
+  const before = (await customer.token()).body;
+
+  expect((await customer.consent({ as: 'stranger@example.com' })).text).toContain(
+    'earlier connection still works',
+  );
+  expect(await customer.get()).toMatchObject({ status: 'connected', reason: 'wrong_account' });
+  expect((await customer.token()).body).toEqual(before);
+  await expect.poll(() => workflowStatus(customer.onboarding())).toBe('COMPLETED');
+});
+
+test.each([true, false])(
+  'another admin of the same account may consent (accountId in /users/me: %s)',
+  async (told) => {
+    stack.sim.configure({ accountIdInUsersMe: told });
+    const customer = await stack.customer().activated();
+    const email = `colleague-${customer.email}`;
+    stack.sim.addUser({ adminEmail: customer.email, email, isAccountAdmin: true });
+    await customer.consent({ as: email });
+    expect(await customer.signStatus()).toBe(200);
+  },
+);
+
+test("a callback that names an untrusted host, or none, is exchanged on the partner's shard", async () => {
+  const heard = [];
+  const outsider = createServer((request, response) => response.end(String(heard.push(request.url))));
+  await once(outsider.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void outsider.close());
+  const host = `127.0.0.1:${outsider.address().port}`;
+
+  for (const named of [
+    `http://${host}/`,
+    `${stack.sim.url}@${host}/`,
+    `https://api.na1.adobesign.com@${host}/`,
+    '',
+    null,
+  ]) {
+    const viaBrowser = await stack.customer().activated();
+    const { url, follow } = await viaBrowser.approve();
+    if (named === null) url.searchParams.delete('api_access_point');
+    else url.searchParams.set('api_access_point', named);
+    await follow();
+
+    const viaApi = await stack.customer().activated();
+    await stack.api('POST', `${viaApi.path}/consent`, {
+      code: viaApi.code(),
+      apiAccessPoint: named ?? undefined,
+    });
+
+    for (const customer of [viaBrowser, viaApi]) {
+      await customer.reaches({ status: 'connected', shard: customer.accounts()[0].shard });
+      expect(customer.calls('token')).toMatchObject([{ shard: 'na4' }]);
+    }
+  }
+  expect(heard).toEqual([]);
+});
+
+test('when workers are down for six minutes after the callback, the code has expired and a new consent works', async () => {
+  const customer = await stack.customer().activated();
+  await stack.restart({ roles: ['api', 'callback'] });
+  onTestFinished(() => stack.restart());
+  const { follow } = await customer.approve();
+  expect((await follow()).text).toContain('Finishing the connection');
+
+  stack.sim.advanceClock(6 * 60);
+  await stack.serve({ roles: ['worker'] });
+  await customer.reaches({ status: 'awaiting_consent', reason: 'code_expired' });
+  expect((await follow()).text).toContain('That took too long');
+
+  await customer.consent();
+  await customer.reaches('connected');
+});
+
+test('a 429 from /users/me is waited out, with the tokens stored and the code spent once', async () => {
+  const customer = await stack.customer().activated();
+  stack.sim.addFault({ operation: 'usersMe', kind: 'throttle', seconds: 2, times: 1 });
+  await customer.consent();
+  await customer.reaches('connected');
+
+  expect(customer.calls('token')).toHaveLength(1);
+  expect(customer.calls('usersMe').map(({ status }) => status)).toEqual([429, 200]);
+});
+
+test('terms accepted hours after the consent connect by themselves, with no token served before', async () => {
+  const customer = stack.customer();
+  await customer.post();
+  await customer.reaches('awaiting_activation');
+  stack.sim.setPassword(customer.email);
+
+  expect((await customer.consent()).text).toContain('One step left');
+  await customer.reaches({ status: 'awaiting_consent', reason: 'terms_not_accepted' });
+  expect((await customer.token()).status).toBe(409);
+
+  stack.sim.advanceClock(3 * 3600);
+  stack.sim.acceptTerms(customer.email);
+  await customer.reaches({ status: 'connected', reason: null });
+  expect(customer.calls('token')).toHaveLength(1);
+  expect(await customer.signStatus()).toBe(200);
+});
+
+test('a consent that cannot be confirmed does not hold up the next one', async () => {
+  const stranger = stack.customer();
+  await stranger.post();
+  await stranger.reaches('awaiting_activation');
+  stack.sim.setPassword(stranger.email);
+  const customer = await stack.customer().activated();
+  await customer.consent({ as: stranger.email });
+
+  await customer.consent();
+  expect(await customer.storedGrants()).toMatchObject([{ state: 'current' }]);
+  await expect.poll(() => workflowStatus(customer.onboarding())).toBe('COMPLETED');
+});
+
+test('when the reply to the exchange is lost, consent is asked again', async () => {
+  const customer = await stack.customer().activated();
+  stack.sim.addFault({ operation: 'token', kind: 'dropReply', times: 1 });
+  await customer.consent();
+  await expect.poll(customer.get).toMatchObject({ status: 'awaiting_consent', reason: 'code_expired' });
+});
+
+test('the admin goes on to returnUrl with the true outcome', async () => {
+  const customer = await stack
+    .customer({ id: 'a&b=c', returnUrl: 'https://app.example/done?tab=1#top' })
+    .activated();
+  const location = async (options) => (await customer.consent(options)).headers.get('location');
+
+  expect(await location({ deny: true })).toMatch(
+    /^https:\/\/app.example\/done\?tab=1&id=a%26b%3Dc&.*reason=consent_denied#top$/,
+  );
+  expect(await location()).toBe('https://app.example/done?tab=1&id=a%26b%3Dc&status=connected#top');
+});
+
+test('a link dies after seven days', async () => {
+  const link = await (await stack.customer().activated()).link();
+  stack.sim.advanceClock(7 * 86_400 + 1);
+  expect((await visit(link)).text).toContain('This link no longer works');
+  expect((await visit(`${link}/authorize`)).status).toBe(404);
+});

@@ -1,0 +1,95 @@
+import { execFileSync, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { expect, onTestFinished, test } from 'vitest';
+import { freePort } from '../src/embedded/index.js';
+import { signStatus } from './support/customer.js';
+import { CLI, request, until } from './support/stack.js';
+
+function folder() {
+  const dir = mkdtempSync(join(tmpdir(), 'sign-test-'));
+  onTestFinished(() => rmSync(dir, { recursive: true, force: true }));
+  return dir;
+}
+
+/** In its own process group, as a terminal would start it. */
+function start(command, dir, env = {}) {
+  const { PATH, HOME, XDG_CACHE_HOME, TEMPORAL_CLI_PATH } = process.env;
+  const options = {
+    cwd: dir,
+    detached: true,
+    env: { PATH, HOME, XDG_CACHE_HOME, TEMPORAL_CLI_PATH, ...env },
+  };
+  const child = spawn(process.execPath, [CLI, command], options);
+  const run = { child, output: '', ended: once(child, 'close').then(([code]) => code) };
+  for (const stream of [child.stdout, child.stderr])
+    stream.setEncoding('utf8').on('data', (text) => (run.output += text));
+  onTestFinished(async () => void (child.kill(), await run.ended));
+  return run;
+}
+
+async function startDev(dir) {
+  const run = start('dev', dir);
+  await until(() => run.output.includes('Read the token') || run.child.exitCode !== null);
+  expect(run.output).toContain('sign-provisioner is ready');
+  const [url, key] = [/API +(http\S+)/, /API key +(\S+)/].map((line) => line.exec(run.output)[1]);
+  const get = async (path) =>
+    (await request(url, 'GET', path, undefined, { authorization: `Bearer ${key}` })).body;
+  return Object.assign(run, { url, key, get });
+}
+
+const processes = () =>
+  execFileSync('ps', ['-A', '-o', 'pid=,ppid=,stat='], { encoding: 'utf8' })
+    .trim()
+    .split('\n')
+    .map((line) => line.trim().split(/\s+/))
+    .filter(([, , state]) => !state.startsWith('Z'));
+
+const descendants = (pid, all = processes()) =>
+  all
+    .filter(([, parent]) => parent === String(pid))
+    .flatMap(([child]) => [child, ...descendants(child, all)]);
+
+const alive = (pids) => processes().filter(([pid]) => pids.includes(pid));
+
+test('dev shows a sample, takes its own curl, leaves no process behind, and has the data next time', async () => {
+  const dir = folder();
+  const port = await freePort();
+  writeFileSync(join(dir, '.env'), `\ufeffPORT=${port}\r\nDATA_DIR="my data"\r\n`);
+  const first = await startDev(dir);
+  expect(first.url).toBe(`http://127.0.0.1:${port}`);
+  expect(first.output).toMatch(/admin consented +connected, on shard na1\n.*token works/);
+  execFileSync('sh', ['-c', /curl .*/.exec(first.output)[0]], { stdio: 'ignore' });
+  await expect.poll(() => first.get('/v1/customers/acme')).toMatchObject({ status: 'awaiting_activation' });
+
+  const rival = start('dev', dir);
+  expect([await rival.ended, rival.output]).toEqual([1, expect.stringContaining(String(first.child.pid))]);
+
+  const servers = descendants(first.child.pid);
+  expect(servers.length).toBeGreaterThan(2);
+  process.kill(-first.child.pid, 'SIGINT');
+  expect(await first.ended).toBe(0);
+  expect(alive(servers)).toEqual([]);
+
+  const second = await startDev(dir);
+  expect(second.output).not.toContain('first start');
+  expect(second.key).toBe(first.key);
+  const orphans = descendants(second.child.pid);
+  second.child.kill('SIGKILL');
+  await second.ended;
+
+  const third = await startDev(dir);
+  expect(alive(orphans)).toEqual([]);
+  expect(await signStatus(await third.get('/v1/customers/sample/token'))).toBe(200);
+  expect((await third.get('/v1/customers/acme')).status).toBe('awaiting_activation');
+});
+
+test('demo connects three customers on three shards, ignores real settings, and cleans up', async () => {
+  const dir = folder();
+  const run = start('demo', dir, { TMPDIR: dir, DATABASE_URL: 'not for the demo', SIGN_CLIENT_ID: 'real' });
+
+  expect([await run.ended, run.output]).toEqual([0, expect.stringContaining('connected, on na1, eu1, jp1')]);
+  expect(readdirSync(dir)).toEqual([]);
+});

@@ -1,0 +1,81 @@
+import { expect, test } from 'vitest';
+import { signStatus } from './support/customer.js';
+import { runsOf, workflowStatus } from './support/inspect.js';
+import { useStack } from './support/stack.js';
+
+const stack = useStack({ asProcess: true, simulator: { accessTokenSeconds: 6 } });
+
+test('customers in three countries connect on their own shards, across a restart, and stay fresh on timers', async () => {
+  const [us, de, jp] = ['US', 'DE', 'JP'].map((countryCode) => stack.customer({ countryCode }));
+  await us.connected();
+  await de.connected();
+  await jp.activated();
+  await stack.api('POST', `${jp.path}/activation`);
+  await jp.reaches('awaiting_consent');
+  const atAdobe = await jp.approve();
+
+  const stopped = await stack.main.stop();
+  expect(stopped.code).toBe(0);
+  await stack.restart();
+
+  expect((await atAdobe.follow()).text).toContain('Acrobat Sign is connected');
+  for (const [customer, shard] of [
+    [us, 'na1'],
+    [de, 'eu1'],
+    [jp, 'jp1'],
+  ]) {
+    const [account] = customer.accounts();
+    expect(await customer.get()).toMatchObject({
+      status: 'connected',
+      reason: null,
+      shard,
+      accountId: account.id,
+      userId: account.userId,
+      apiAccessPoint: `${stack.sim.url}/${shard}/`,
+    });
+    expect(account).toMatchObject({ shard, externalId: customer.id });
+    await expect.poll(() => workflowStatus(customer.onboarding())).toBe('COMPLETED');
+  }
+
+  // Nobody has read a token, so only timers can have made these.
+  for (const customer of [us, de, jp]) {
+    await expect
+      .poll(() => customer.calls('refresh').filter(({ status }) => status === 200).length)
+      .toBeGreaterThan(2);
+    const [{ events }] = await runsOf(stack.client, `tokens/${customer.id}`);
+    expect(events.some((event) => event.timerFiredEventAttributes)).toBe(true);
+  }
+
+  stack.sim.configure({ accessTokenSeconds: 3600 });
+  for (const customer of [us, de, jp]) {
+    await expect
+      .poll(async () => Date.parse((await customer.token()).body.expiresAt) - Date.now())
+      .toBeGreaterThan(60_000);
+    const { body: token, headers } = await customer.token();
+    expect(headers.get('cache-control')).toBe('no-store');
+    expect(await signStatus(token)).toBe(200);
+    expect(await signStatus({ ...token, apiAccessPoint: `${stack.sim.url}/au1/` })).toBe(403);
+  }
+});
+
+test('the callback role alone exposes no /v1, and the api role no connect page', async () => {
+  const callback = await stack.spawn({ roles: ['callback'], env: { API_KEY: '' } });
+  const api = await stack.spawn({ roles: ['api'] });
+  const connectPath = new URL(await (await stack.customer().activated()).link()).pathname;
+
+  expect((await callback.api('GET', '/v1/customers')).status).toBe(404);
+  expect((await callback.api('GET', '/openapi.json')).status).toBe(404);
+  expect((await callback.api('GET', connectPath)).status).toBe(200);
+  expect((await api.api('GET', '/v1/customers')).status).toBe(200);
+  expect((await api.api('GET', connectPath)).status).toBe(404);
+});
+
+test('serve refuses to start on bad settings, and lists them all', async () => {
+  const { code, stderr } = await stack.run(['serve'], {
+    ENCRYPTION_KEYS: '',
+    PORT: 'eighty',
+    TOKEN_IDLE_AFTER: 'soon',
+  });
+  expect(code).toBe(1);
+  expect(stderr).toMatch(/PORT: .*ENCRYPTION_KEYS: is not set.*TOKEN_IDLE_AFTER: /s);
+});

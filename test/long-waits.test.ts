@@ -1,0 +1,144 @@
+import { asyncLocalStorage } from '@temporalio/activity';
+import { TestWorkflowEnvironment } from '@temporalio/testing';
+import { afterEach, beforeEach, expect, test } from 'vitest';
+import { temporalBinary } from '../src/embedded/index.js';
+import { createLogger } from '../src/log.js';
+import { installRuntime } from '../src/temporal/runtime.js';
+import { runsOf, workflowStatus } from './support/inspect.js';
+import { startStack, until } from './support/stack.js';
+
+// The whole service on Temporal's time-skipping server. That has one clock, which the simulator follows,
+// so each test has a server of its own.
+const HOUR = 3_600_000;
+const DAY = 24 * HOUR;
+const stack = {};
+let time;
+
+const catchUp = (ms = 0) => stack.sim.advanceClock(Math.max(0, ms - stack.sim.now()) / 1000);
+
+async function skip(ms) {
+  await time.sleep(ms);
+  catchUp(await time.currentTimeMs());
+}
+
+const isWaiting = (handle) =>
+  until(async () => {
+    const { events } = await handle.fetchHistory();
+    const started = events.findLastIndex((event) => event.timerStartedEventAttributes);
+    return started > events.findLastIndex((event) => event.workflowTaskScheduledEventAttributes);
+  });
+
+beforeEach(async () => {
+  installRuntime(createLogger('error'));
+  const executable = { type: 'existing-path', path: await temporalBinary('temporal-test-server') };
+  time = await TestWorkflowEnvironment.createTimeSkipping({ server: { executable, startupTimeout: '60s' } });
+  await startStack(stack, {
+    temporal: { address: time.address, stop: () => time.teardown() },
+    now() {
+      catchUp(asyncLocalStorage.getStore()?.info.currentAttemptScheduledTimestampMs);
+      return new Date(stack.sim.now());
+    },
+  });
+});
+afterEach(() => stack.close?.());
+
+const reminders = async (customer) =>
+  (await customer.events())
+    .filter(({ type }) => type === 'customer.reminder')
+    .map(({ data }) => [data.status, data.day]);
+
+test('the wait for activation reminds on days 1, 3 and 7, and expires on day 30', async () => {
+  const customer = await stack.customer().activated();
+  await isWaiting(customer.onboarding());
+
+  let day = 0;
+  for (const [index, due] of [1, 3, 7].entries()) {
+    await skip((due - day) * DAY - 2 * HOUR);
+    expect(await reminders(customer)).toHaveLength(index);
+    await skip(2 * HOUR);
+    await expect.poll(async () => (await reminders(customer))[index]).toEqual(['awaiting_activation', due]);
+    day = due;
+  }
+  await skip(23 * DAY - HOUR);
+  expect((await customer.get()).status).toBe('awaiting_activation');
+  await skip(2 * HOUR);
+  await customer.reaches({ status: 'expired', reason: 'activation_expired' });
+  expect(await reminders(customer)).toHaveLength(3);
+});
+
+test('the wait for consent has its own 30 days, which a denial does not restart; a later consent connects', async () => {
+  const customer = await stack.customer().activated();
+  await isWaiting(customer.onboarding());
+  await skip(2 * DAY);
+  await stack.api('POST', `${customer.path}/activation`);
+  await customer.reaches('awaiting_consent');
+  await isWaiting(customer.onboarding());
+
+  await skip(20 * DAY);
+  await customer.consent({ deny: true });
+  await customer.reaches({ reason: 'consent_denied' });
+  await skip(10 * DAY - HOUR);
+  expect((await customer.get()).status).toBe('awaiting_consent');
+  await skip(2 * HOUR);
+  await customer.reaches({ status: 'expired', reason: 'consent_expired' });
+  expect(await reminders(customer)).toEqual([
+    ['awaiting_activation', 1],
+    ['awaiting_consent', 1],
+    ['awaiting_consent', 3],
+    ['awaiting_consent', 7],
+  ]);
+
+  await customer.consent();
+  expect(await customer.signStatus()).toBe(200);
+  expect(customer.calls('createAccount')).toHaveLength(1);
+});
+
+test('after a year with no read the customer is still connected, and every run was small', async () => {
+  const customer = await stack.customer().connected();
+  await isWaiting(customer.tokenWorkflow());
+  await skip(365 * DAY);
+
+  const refreshes = customer.calls('refresh').map(({ at }) => at);
+  const gaps = refreshes.slice(1).map((at, index) => at - refreshes[index]);
+  const [warm, idle] = [gaps.filter((gap) => gap < HOUR), gaps.filter((gap) => gap >= HOUR)];
+  expect(warm.length).toBeGreaterThan(25);
+  expect(warm.length).toBeLessThan(33);
+  expect(Math.min(...warm)).toBeGreaterThanOrEqual(0.749 * HOUR);
+  expect(Math.max(...warm)).toBeLessThan(0.86 * HOUR);
+  expect(idle.map((gap) => Math.round(gap / DAY))).toEqual(Array(52).fill(7));
+
+  const runs = await runsOf(stack.client, `tokens/${customer.id}`);
+  expect(runs.length).toBeGreaterThan(2);
+  expect(Math.max(...runs.map(({ events }) => events.length))).toBeLessThan(300);
+  expect((await customer.get()).status).toBe('connected');
+  expect(await customer.signStatus()).toBe(200);
+});
+
+test('a wrong verdict that the grant is dead heals at the next daily try', async () => {
+  const customer = await stack.customer().connected();
+  stack.sim.addFault({ operation: 'refresh', kind: 'error', status: 400, body: { error: 'invalid_grant' } });
+  await isWaiting(customer.tokenWorkflow());
+  await skip(2 * HOUR);
+  await customer.reaches({ status: 'needs_consent', reason: 'grant_revoked' });
+
+  stack.sim.clearFaults();
+  await skip(DAY);
+  await customer.reaches({ status: 'connected', reason: null });
+  expect(await customer.signStatus()).toBe(200);
+});
+
+test('a revoked grant is tried daily until its 60 days are over, and then wiped', async () => {
+  const customer = await stack.customer().connected();
+  stack.sim.revoke(customer.email);
+  await isWaiting(customer.tokenWorkflow());
+  await skip(59 * DAY);
+  expect(await customer.storedGrants()).toHaveLength(1);
+  expect(
+    new Set(customer.calls('refresh').map(({ at }) => Math.round((stack.sim.now() - at) / DAY))).size,
+  ).toBe(59);
+
+  await skip(2 * DAY);
+  await expect.poll(customer.storedGrants).toEqual([]);
+  await expect.poll(() => workflowStatus(customer.tokenWorkflow())).toBe('COMPLETED');
+  expect((await customer.get()).status).toBe('needs_consent');
+});

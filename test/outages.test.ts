@@ -1,0 +1,141 @@
+import { expect, onTestFinished, test } from 'vitest';
+import { signStatus } from './support/customer.js';
+import { until, useStack } from './support/stack.js';
+
+const stack = useStack({ asProcess: true, env: { SIGN_TIMEOUT: '5s' } });
+
+/** Three tokens in a row, each read after the one before has expired. */
+async function outlivesItsTokens(customer) {
+  const tokens = new Set();
+  for (let n = 0; n < 3; n++) {
+    await stack.sql('update grants set expires_at = now() where customer_id = $1', [customer.id]);
+    stack.sim.advanceClock(3600);
+    const { status, body } = await customer.token();
+    expect([status, await signStatus(body)]).toEqual([200, 200]);
+    tokens.add(body.accessToken);
+  }
+  expect(tokens.size).toBe(3);
+}
+
+test('with every worker down, tokens are refreshed on demand', async () => {
+  const customer = await stack.customer().connected();
+  await stack.restart({ roles: ['api', 'callback'] });
+  onTestFinished(() => stack.restart());
+  await outlivesItsTokens(customer);
+});
+
+test('with Temporal hanging, tokens are refreshed on demand and writes get 503', async () => {
+  const customer = await stack.customer().connected();
+  process.kill(stack.temporal.pid, 'SIGSTOP');
+  onTestFinished(() => void process.kill(stack.temporal.pid, 'SIGCONT'));
+
+  await outlivesItsTokens(customer);
+  expect((await stack.customer().post()).body).toMatchObject({ status: 503, code: 'temporal_unavailable' });
+});
+
+test('with Temporal down, a new copy starts and serves tokens; writes get 503 and are safe to repeat', async () => {
+  const [customer, leaving] = [await stack.customer().connected(), await stack.customer().connected()];
+  const consenting = await stack.customer().activated();
+  await stack.temporal.kill();
+
+  await outlivesItsTokens(customer);
+  const fresh = await stack.serve({ roles: ['api'] });
+  expect((await fresh.api('GET', `${customer.path}/token`)).status).toBe(200);
+  expect(await fresh.api('GET', '/readyz')).toMatchObject({ status: 200, body: { status: 'degraded' } });
+
+  const newcomer = stack.customer();
+  const approval = await consenting.approve();
+  const writes = () =>
+    Promise.all([newcomer.post(), stack.api('POST', `${leaving.path}/disconnect`), approval.follow()]);
+  const refused = await writes();
+  expect(refused.map(({ status }) => status)).toEqual([503, 503, 503]);
+  expect(refused[0].headers.get('retry-after')).toBe('2');
+  expect((await newcomer.get()).reason).toBe('workflow_not_started');
+  expect((await leaving.token()).body.code).toBe('disconnected');
+
+  await stack.restartTemporal();
+  await until(async () => (await stack.api('GET', '/readyz')).body.status === 'ready');
+  expect((await writes()).filter(({ status }) => status > 202)).toEqual([]);
+  await newcomer.reaches('awaiting_activation');
+  await consenting.reaches('connected');
+  await expect.poll(leaving.adobeGrants).toMatchObject([{ revoked: true }]);
+  expect(newcomer.calls('createAccount')).toHaveLength(1);
+});
+
+test('tokens that arrive while Postgres is away are stored when it is back, and the code is spent once', async () => {
+  const customer = await stack.customer().activated();
+  stack.sim.addFault({ operation: 'token', kind: 'holdReply' });
+  await stack.api('POST', `${customer.path}/consent`, { code: customer.code() });
+  await until(() => customer.adobeGrants().length);
+
+  await stack.postgres.kill();
+  stack.sim.clearFaults();
+  await until(() => customer.calls('token')[0].status);
+  expect((await customer.token()).body).toMatchObject({ status: 503, code: 'database_unavailable' });
+  expect((await stack.api('GET', '/readyz')).status).toBe(503);
+  expect((await stack.api('GET', '/healthz')).status).toBe(200);
+
+  await stack.restartPostgres();
+  await customer.reaches('connected');
+  expect(customer.calls('token')).toHaveLength(1);
+  expect(await customer.signStatus()).toBe(200);
+});
+
+test('a SIGKILL with a customer at each step loses only the tokens that never reached the store', async () => {
+  const [creating, waiting, exchanging, confirming, refreshing] = Array.from({ length: 5 }, () =>
+    stack.customer(),
+  );
+  await Promise.all([
+    waiting.activated(),
+    exchanging.activated(),
+    confirming.activated(),
+    refreshing.connected(),
+  ]);
+  const held = [
+    [creating, 'createAccount'],
+    [exchanging, 'token'],
+    [confirming, 'usersMe'],
+    [refreshing, 'refresh'],
+  ];
+  for (const [{ email }, operation] of held) stack.sim.addFault({ operation, email, kind: 'holdReply' });
+  await creating.post();
+  for (const customer of [exchanging, confirming]) {
+    await stack.api('POST', `${customer.path}/consent`, { code: customer.code() });
+  }
+  refreshing.refresh().catch(() => undefined);
+  await until(() => held.every(([customer, operation]) => customer.calls(operation).length));
+
+  await stack.main.stop('SIGKILL');
+  stack.sim.clearFaults();
+  await stack.restart();
+
+  await confirming.reaches('connected');
+  expect(confirming.calls('token')).toHaveLength(1);
+  expect((await refreshing.refresh()).status).toBe(200);
+  await exchanging.reaches({ status: 'awaiting_consent', reason: 'code_expired' });
+  for (const customer of [await creating.activated(), waiting, exchanging]) {
+    await customer.consent();
+    await expect.poll(customer.signStatus).toBe(200);
+    expect(customer.accounts()).toHaveLength(1);
+  }
+});
+
+test('a SIGTERM lets an exchange that is under way finish', async () => {
+  const customer = await stack.customer().activated();
+  stack.sim.addFault({ operation: 'token', kind: 'holdReply' });
+  await stack.api('POST', `${customer.path}/consent`, { code: customer.code() });
+  await until(() => customer.adobeGrants().length);
+
+  const stopped = stack.main.stop();
+  await until(() =>
+    stack.api('GET', '/healthz').then(
+      () => false,
+      () => true,
+    ),
+  );
+  stack.sim.clearFaults();
+  expect((await stopped).code).toBe(0);
+  await stack.restart();
+  await customer.reaches('connected');
+  expect(customer.calls('token')).toHaveLength(1);
+});

@@ -1,0 +1,97 @@
+import { expect } from 'vitest';
+
+let count = 0;
+
+/** One customer, as the partner's backend and the customer's admin act on it. */
+export function customerOn(
+  stack,
+  { id = `customer-${++count}`, email = `admin${++count}@example.com`, ...rest } = {},
+) {
+  const body = { id, admin: { email }, countryCode: 'DE', ...rest };
+  const path = `/v1/customers/${encodeURIComponent(id)}`;
+
+  const customer = {
+    id,
+    email,
+    body,
+    path,
+    post: (changes) => stack.api('POST', '/v1/customers', { ...body, ...changes }),
+    get: async () => (await stack.api('GET', path)).body,
+    token: (query = '') => stack.api('GET', `${path}/token${query}`),
+    refresh: () => stack.api('POST', `${path}/token/refresh`),
+    link: async () => (await stack.api('POST', `${path}/connect-links`)).body.url,
+
+    async reaches(state) {
+      await expect.poll(customer.get).toMatchObject(typeof state === 'string' ? { status: state } : state);
+      return customer.get();
+    },
+
+    /** Posted, and activated at Adobe. */
+    async activated() {
+      await customer.post();
+      await customer.reaches('awaiting_activation');
+      stack.sim.activate(email);
+      return customer;
+    },
+
+    async connected() {
+      await customer.activated();
+      await customer.consent();
+      await customer.reaches('connected');
+      return customer;
+    },
+
+    /** Follows a connect link to Adobe and answers there. Returns the redirect, not yet followed. */
+    async approve({ as = email, deny = false } = {}) {
+      const { headers } = await visit(`${await customer.link()}/authorize`);
+      const cookie = headers.get('set-cookie').split(';')[0];
+      const url = new URL(stack.sim.consent(headers.get('location'), { email: as, deny }));
+      return { url, cookie, code: url.searchParams.get('code'), follow: () => visit(url, cookie) };
+    },
+
+    consent: async (options) => (await customer.approve(options)).follow(),
+
+    /** A code as a partner's own callback would get it. */
+    code() {
+      const query = new URLSearchParams({
+        response_type: 'code',
+        client_id: stack.env.SIGN_CLIENT_ID,
+        redirect_uri: `${stack.url}/oauth/callback`,
+        scope: 'user_read:account agreement_read:account',
+      });
+      return new URL(
+        stack.sim.consent(`${stack.env.SIGN_AUTHORIZE_URL}?${query}`, { email }),
+      ).searchParams.get('code');
+    },
+
+    /** The status that the simulated Sign API gives to the token that is served now. */
+    async signStatus() {
+      const { status, body: token } = await customer.token();
+      return status === 200 ? signStatus(token) : `no token: ${status}`;
+    },
+
+    calls: (operation) =>
+      stack.sim.ledger().calls.filter((call) => call.email === email && call.operation === operation),
+    accounts: () => stack.sim.ledger().accounts.filter((account) => account.email === email),
+    adobeGrants: () => stack.sim.ledger().grants.filter((grant) => grant.email === email),
+    storedGrants: () => stack.sql('select * from grants where customer_id = $1 order by id', [id]),
+    events: () => stack.sql('select type, data from events where customer_id = $1 order by position', [id]),
+    onboarding: () => stack.client.workflow.getHandle(`onboarding/${id}`),
+    tokenWorkflow: () => stack.client.workflow.getHandle(`tokens/${id}`),
+  };
+  return customer;
+}
+
+export async function visit(url, cookie = '', headers = {}) {
+  const response = await fetch(url, {
+    redirect: 'manual',
+    headers: { cookie, connection: 'close', ...headers },
+  });
+  return { status: response.status, headers: response.headers, text: await response.text() };
+}
+
+export async function signStatus({ apiAccessPoint, accessToken }) {
+  // The simulator caps identical GETs, as Adobe does.
+  const url = `${apiAccessPoint}api/rest/v6/agreements?check=${++count}`;
+  return (await visit(url, '', { authorization: `Bearer ${accessToken}` })).status;
+}
