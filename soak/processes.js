@@ -1,0 +1,47 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { closeSync, openSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+
+const children = new Set();
+process.on('exit', () => children.forEach((child) => child.kill('SIGKILL')));
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
+
+export function launch(command, args, { logFile, ...options }) {
+  const log = openSync(logFile, 'a');
+  const child = spawn(command, args, { ...options, stdio: ['ignore', log, log] });
+  closeSync(log);
+  children.add(child);
+  const exited = once(child, 'exit').finally(() => children.delete(child));
+  const end = (signal) => (child.kill(signal), exited);
+  return {
+    pid: child.pid,
+    exited,
+    isAlive: () => children.has(child),
+    kill: () => end('SIGKILL'),
+    stop: () => end('SIGTERM'),
+  };
+}
+
+/** Resolves to whether `check` came true in time. A check that throws counts as false. */
+export async function eventually(check, seconds, pauseMs = 250) {
+  for (const deadline = Date.now() + seconds * 1000; Date.now() < deadline; await sleep(pauseMs)) {
+    if (
+      await Promise.resolve()
+        .then(check)
+        .catch(() => false)
+    )
+      return true;
+  }
+  return false;
+}
+
+/** Calls `work` on each item, so many at a time. */
+export async function inLanes(lanes, items, work) {
+  const queue = items[Symbol.iterator]();
+  await Promise.all(
+    Array.from({ length: lanes }, async () => {
+      for (const item of queue) await work(item);
+    }),
+  );
+}

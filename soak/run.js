@@ -1,0 +1,151 @@
+// Onboards and refreshes a fleet while everything around it fails. docs/testing.md says what is checked.
+import { setMaxListeners } from 'node:events';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Command, InvalidArgumentError } from 'commander';
+import { startSimulator } from '../dist/simulator/index.js';
+import { audit } from './audit.js';
+import { planChaos, runChaos } from './chaos.js';
+import { startCluster } from './cluster.js';
+import { gatherTexts } from './evidence.js';
+import { eventually, inLanes } from './processes.js';
+import { seeded } from './random.js';
+import { createUsers } from './users.js';
+
+function count(text) {
+  if (!/^[1-9]\d*$/.test(text)) throw new InvalidArgumentError('Give a whole number above 0.');
+  return Number(text);
+}
+
+const options = new Command('npm run soak --')
+  .option('--seed <number>', 'fixes the schedule of crashes and faults', count, 1)
+  .option('--customers <number>', 'how many to onboard', count, 300)
+  .option('--seconds <number>', 'how long the chaos lasts', count, 120)
+  .option('--token-seconds <number>', 'the life of an access token', count, 60)
+  .option('--production', "separate roles, on Temporal's production server set up as in docker-compose.yml")
+  .parse()
+  .opts();
+const { seed, seconds, tokenSeconds, production } = options;
+
+const started = Date.now();
+const say = (message) =>
+  console.log(`${String(Math.round((Date.now() - started) / 1000)).padStart(4)} s  ${message}`);
+const dir = mkdtempSync(join(tmpdir(), 'sign-soak-'));
+const random = seeded(seed);
+
+say(`Starting in ${dir}`);
+const simulator = await startSimulator({ settings: { accessTokenSeconds: tokenSeconds } });
+const cluster = await startCluster({
+  dir,
+  production,
+  roles: production ? ['api', 'callback', 'worker', 'worker'] : Array(2).fill('api,callback,worker'),
+  env: { ...simulator.env, LOG_LEVEL: 'debug', SIGN_TIMEOUT: '8s' },
+});
+const givingUp = new AbortController();
+setMaxListeners(0, givingUp.signal);
+const users = createUsers(cluster, simulator, givingUp.signal);
+const customers = Array.from({ length: options.customers }, (_, n) => ({
+  id: `customer-${n}`,
+  email: `admin${n}@example.com`,
+  countryCode: random.pick(['US', 'US', 'DE', 'FR', 'JP', 'AU', 'IN']),
+  arrivesAt: random.between(0, 0.7 * seconds),
+  refusals: [],
+}));
+const plan = planChaos(random, {
+  seconds,
+  customers,
+  parts: [...cluster.copies, cluster.temporal, cluster.postgres],
+});
+
+say(`${seconds} s of chaos, seed ${seed}`);
+const onboardings = customers.map(async (customer) => {
+  await sleep(customer.arrivesAt * 1000);
+  await users.onboard(customer).catch((error) => say(`${customer.id} gave up: ${error.message}`));
+});
+const readers = inLanes(
+  8,
+  Array.from({ length: 8 }, (_, lane) => seeded(seed * 100 + lane)),
+  async (lane) => {
+    for (const end = Date.now() + seconds * 1000; Date.now() < end; await sleep(200)) {
+      const customer = lane.pick(customers);
+      if (customer.isConnected) await users.read(customer);
+    }
+  },
+);
+const chaos = await runChaos(plan, simulator);
+await readers;
+
+say('Calm: waiting for every customer to connect, and for a timer to refresh each with nobody reading');
+simulator.clearFaults();
+const calmFrom = Date.now();
+setTimeout(() => givingUp.abort(), 180_000).unref();
+await Promise.all(onboardings);
+const refreshedInCalm = () => {
+  const calls = simulator.ledger().calls.filter(({ at, status }) => at > calmFrom && status === 200);
+  return new Set(calls.filter(({ operation }) => operation === 'refresh').map(({ email }) => email));
+};
+await eventually(() => refreshedInCalm().size === customers.length, tokenSeconds + 120, 2000);
+const refreshed = refreshedInCalm();
+
+say('Auditing');
+await inLanes(4, customers, async (customer) => {
+  let signStatus;
+  // A move in the last moments is found at a later refresh, if the old shard goes on answering.
+  await eventually(
+    async () => {
+      const token = await users.read(customer);
+      const headers = { authorization: `Bearer ${token?.accessToken}` };
+      signStatus =
+        token &&
+        (await fetch(`${token.apiAccessPoint}api/rest/v6/agreements?at=${Date.now()}`, { headers })).status;
+      return signStatus !== 403;
+    },
+    tokenSeconds + 30,
+    1000,
+  );
+  customer.end = {
+    ...(await users.get(customer.id))?.body,
+    signStatus,
+    refreshedByTimer: refreshed.has(customer.email),
+  };
+});
+const { texts, histories } = await gatherTexts(dir, cluster);
+const ledger = simulator.ledger();
+const { env } = cluster;
+const { findings, excused } = audit({
+  ledger,
+  customers,
+  texts,
+  served: users.served,
+  events: await cluster.sql('select customer_id as id, type from events'),
+  workerCrashes: cluster.withRole('worker').flatMap(({ downtimes }) => downtimes.map(({ from }) => from)),
+  postgresDowntimes: cluster.postgres.downtimes,
+  secrets: [env.SIGN_CLIENT_SECRET, env.SIGN_INTEGRATION_KEY, env.API_KEY, env.ENCRYPTION_KEYS.split(':')[1]],
+});
+findings.serverErrors = users.serverErrors;
+findings.unplannedExits = cluster.copies.filter((copy) => !copy.running().isAlive()).map(({ name }) => name);
+await simulator.close();
+await cluster.stop();
+
+const totals = {
+  ...chaos,
+  faults: ledger.calls.filter(({ fault }) => fault).length,
+  refreshes: ledger.calls.filter(({ operation, status }) => operation === 'refresh' && status === 200).length,
+  tokensServed: users.served.length,
+  histories,
+  crashedBeforeWrite: excused.length,
+};
+say(
+  Object.entries(totals)
+    .map(([name, value]) => `${name} ${value}`)
+    .join(', '),
+);
+for (const [name, found] of Object.entries(findings))
+  say(`${name}: ${found.length} ${found.slice(0, 5).join('; ')}`);
+
+const clean = Object.values(findings).every((found) => found.length === 0);
+say(clean ? `Seed ${seed} is clean.` : `Seed ${seed} FAILED. The logs are in ${dir}`);
+if (clean) rmSync(dir, { recursive: true });
+process.exit(clean ? 0 : 1);

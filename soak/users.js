@@ -1,0 +1,81 @@
+// The partner's backend and the customers' admins. They know the service only by its HTTP.
+import { setTimeout as sleep } from 'node:timers/promises';
+
+export function createUsers(cluster, simulator, signal) {
+  const served = [];
+  const serverErrors = [];
+  let turn = 0;
+
+  /** One try at the next copy, as through a load balancer. Resolves to nothing if that copy is down. */
+  async function call(role, path, init = {}) {
+    const copies = cluster.withRole(role);
+    try {
+      const options = { redirect: 'manual', signal: AbortSignal.timeout(30_000), ...init };
+      const response = await fetch(copies[turn++ % copies.length].url + path, options);
+      const reply = { status: response.status, headers: response.headers, text: await response.text() };
+      if (reply.status === 500) serverErrors.push(`${path.split('?')[0]}: ${reply.text}`);
+      return reply;
+    } catch {
+      return undefined;
+    }
+  }
+
+  async function api(method, path, body) {
+    const headers = { authorization: `Bearer ${cluster.env.API_KEY}`, 'content-type': 'application/json' };
+    const reply = await call('api', `/v1/customers${path}`, { method, headers, body: JSON.stringify(body) });
+    return reply && reply.status < 500 ? { status: reply.status, body: JSON.parse(reply.text) } : undefined;
+  }
+
+  async function repeat(attempt) {
+    for (;;) {
+      const result = await attempt();
+      if (result) return result;
+      await sleep(1000, null, { signal });
+    }
+  }
+
+  /** Opens a page, and reloads it while it says to. */
+  const browse = (url, cookie = '') =>
+    repeat(async () => {
+      const { pathname, search } = new URL(url);
+      const reply = await call('callback', pathname + search, { headers: { cookie } });
+      return reply && reply.status < 500 && reply.status !== 202 && reply;
+    });
+
+  async function consent({ id, email }) {
+    const link = await repeat(() => api('POST', `/${id}/connect-links`));
+    const { headers } = await browse(`${link.body.url}/authorize`);
+    const callback = simulator.consent(headers.get('location'), { email });
+    const page = await browse(callback, headers.get('set-cookie').split(';')[0]);
+    return new URL(page.headers.get('location')).searchParams.get('reason');
+  }
+
+  return {
+    served,
+    serverErrors,
+    get: (id) => api('GET', `/${id}`),
+
+    /** Records in `customer.refusals` the reason of each consent that had to be given again. */
+    async onboard(customer) {
+      const { id, email, countryCode } = customer;
+      const body = { id, admin: { email }, countryCode, returnUrl: 'https://app.example/' };
+      await Promise.all([1, 2].map(() => repeat(() => api('POST', '', body))));
+      const status = await repeat(async () => {
+        const status = (await api('GET', `/${id}`))?.body.status;
+        return status !== 'provisioning' && status;
+      });
+      if (status === 'failed') return;
+      customer.hasAccount = true;
+      simulator.activate(email);
+      for (let reason; (reason = await consent(customer));) customer.refusals.push(reason);
+      customer.isConnected = true;
+    },
+
+    async read({ id, email }) {
+      const askedAt = Date.now();
+      const reply = await api('GET', `/${id}/token`);
+      if (reply?.status === 200) served.push({ email, askedAt, accessToken: reply.body.accessToken });
+      return reply?.status === 200 ? reply.body : undefined;
+    },
+  };
+}

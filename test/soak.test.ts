@@ -1,0 +1,71 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { text } from 'node:stream/consumers';
+import { expect, onTestFinished, test } from 'vitest';
+import { audit } from '../soak/audit.js';
+
+test('a short soak is clean', { timeout: 480_000 }, async () => {
+  const args = '--seed 1 --customers 30 --seconds 45 --token-seconds 15'.split(' ');
+  const child = spawn(process.execPath, ['soak/run.js', ...args], { stdio: ['ignore', 'pipe', 'inherit'] });
+  onTestFinished(() => void child.kill());
+  const [output, [code]] = await Promise.all([text(child.stdout), once(child, 'close')]);
+
+  expect(code, output).toBe(0);
+  expect(Number(/crashes (\d+)/.exec(output)[1])).toBeGreaterThanOrEqual(4);
+});
+
+const email = 'a@example.com';
+const TOKEN = 'access-token-0123456789';
+
+const cleanRun = () => ({
+  ledger: {
+    accounts: [{ email, externalId: 'a' }],
+    codes: [{ email, code: 'code-0123456789abcdef', issuedAt: 50_000 }],
+    grants: [
+      {
+        email,
+        code: 'code-0123456789abcdef',
+        refreshToken: 'refresh-token-0123456789',
+        accessTokens: [{ token: TOKEN, expiresAt: 90_000 }],
+      },
+    ],
+    calls: [],
+  },
+  customers: [
+    { id: 'a', email, refusals: [], end: { status: 'connected', refreshedByTimer: true, signStatus: 200 } },
+  ],
+  served: [{ email, askedAt: 60_000, accessToken: TOKEN }],
+  events: [],
+  workerCrashes: [],
+  postgresDowntimes: [],
+  secrets: ['short-secret'],
+  texts: [{ name: 'log', text: 'nothing here' }],
+});
+
+function loseAGrant({ ledger, customers }) {
+  ledger.codes.unshift({ email, code: 'first-code', issuedAt: 1000 });
+  ledger.grants.unshift({ email, code: 'first-code', refreshToken: 'first-refresh', accessTokens: [] });
+  ledger.calls.push({ email, operation: 'token', at: 2000 });
+  customers[0].refusals.push('code_expired');
+}
+
+test.each([
+  [[], () => undefined],
+  [['duplicateAccounts'], (run) => run.ledger.accounts.push({ email: 'b@example.com', externalId: 'a' })],
+  [['lostGrants', 'askedTwice'], loseAGrant],
+  [['lostGrants', 'askedTwice'], (run) => (loseAGrant(run), run.workerCrashes.push(20_000))],
+  [[], (run) => (loseAGrant(run), run.workerCrashes.push(2010))],
+  [['askedTwice'], (run) => run.events.push({ id: 'a', type: 'customer.needs_consent' })],
+  [['badTokensServed'], (run) => (run.served[0].askedAt = 90_001)],
+  [['badTokensServed'], (run) => (run.served[0].email = 'b@example.com')],
+  [['badTokensServed'], (run) => (run.customers[0].end.signStatus = 403)],
+  [['stuck'], (run) => (run.customers[0].end.status = 'awaiting_consent')],
+  [['stuck'], (run) => (run.customers[0].end.refreshedByTimer = false)],
+  [['secretsFound'], (run) => (run.texts[0].text = `{"msg":"x${TOKEN}"}`)],
+  [['secretsFound'], (run) => (run.texts[0].text = 'a short-secret')],
+])("the soak's audit finds %j (case %#)", (expected, spoil) => {
+  const run = cleanRun();
+  spoil(run);
+  const { findings } = audit(run);
+  expect(Object.keys(findings).filter((name) => findings[name].length > 0)).toEqual(expected);
+});
