@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { NativeConnection, Worker } from '@temporalio/worker';
@@ -6,6 +7,7 @@ import { createOnboardingActivities } from './activities/onboarding.js';
 import { createTokenActivities } from './activities/tokens.js';
 import type { Dependencies } from './grants/dependencies.js';
 import { installRuntime } from './temporal/runtime.js';
+import { scheduleReconciliation } from './temporal/schedule.js';
 import { registerSearchAttributes } from './temporal/search-attributes.js';
 import { encryptingConverter } from './temporal/workflows.js';
 import { ONBOARDING_QUEUE, TOKENS_QUEUE } from './workflows/definitions.js';
@@ -69,6 +71,7 @@ async function runWorkers(deps: Dependencies, stop: AbortSignal, onPolling: () =
     { taskQueue: TOKENS_QUEUE, activities: createTokenActivities(deps, searchable) },
   ];
 
+  const ended = new AbortController();
   const workers: Worker[] = [];
   const runs: Promise<void>[] = [];
   try {
@@ -78,11 +81,30 @@ async function runWorkers(deps: Dependencies, stop: AbortSignal, onPolling: () =
       runs.push(worker.run());
     }
     onPolling();
-    if (!stop.aborted)
-      await Promise.race([...runs, new Promise((resolve) => stop.addEventListener('abort', resolve))]);
+    void keepNamespaceReady(deps, searchable, ended.signal);
+    if (!stop.aborted) await Promise.race([...runs, once(stop, 'abort')]);
   } finally {
+    ended.abort();
     for (const worker of workers) if (worker.getState() === 'RUNNING') worker.shutdown();
     await Promise.allSettled(runs);
     await connection.close();
+  }
+}
+
+/** If Temporal loses its data, the schedule that would restart the workflows is lost with them. So we keep looking. */
+async function keepNamespaceReady(
+  { workflows, settings, log }: Dependencies,
+  searchable: boolean,
+  stop: AbortSignal,
+) {
+  for (let scheduled = false; !stop.aborted;) {
+    try {
+      if (searchable) await registerSearchAttributes(workflows, log);
+      await scheduleReconciliation(workflows, settings.reconcileEveryMs, { update: !scheduled });
+      scheduled = true;
+    } catch (error) {
+      log.warn(`Could not check the reconciliation schedule: ${(error as Error).message}`);
+    }
+    await sleep(Math.min(settings.reconcileEveryMs, 30_000), null, { signal: stop }).catch(() => undefined);
   }
 }

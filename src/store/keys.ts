@@ -1,5 +1,6 @@
 import type { Keyring } from '../crypto/keyring.js';
-import type { Sql } from './database.js';
+import type { Database, Sql } from './database.js';
+import { openToken, sealToken, type Grant, type TokenField } from './grants.js';
 
 const CHECK = ['key check'];
 
@@ -37,4 +38,58 @@ export async function checkKeys(sql: Sql, keyring: Keyring) {
     }
   }
   return missing;
+}
+
+const FIELDS = ['accessToken', 'refreshToken'] as const;
+const BATCH = 200;
+
+export interface Unreadable {
+  customerId: string;
+  field: TokenField;
+  message: string;
+}
+
+const NEEDS_ROTATION = `not (starts_with(access_token, $1) and starts_with(refresh_token, $1))`;
+const prefixOf = (keyring: Keyring) => `v1.${keyring.activeId}.`;
+
+export async function countGrantsToRotate(sql: Sql, keyring: Keyring) {
+  const query = `select count(*)::int from grants where ${NEEDS_ROTATION}`;
+  return (await sql.query<{ count: number }>(query, [prefixOf(keyring)]))[0]?.count ?? 0;
+}
+
+/**
+ * Encrypts stored tokens again under the first key, and reports after each batch. It keeps no
+ * state, so it can be stopped and run again. A grant's version does not change: a refresh that is
+ * under way still lands.
+ */
+export async function* rotateGrants(db: Database, keyring: Keyring) {
+  for (let after = '0'; ;) {
+    const batch = await db.transaction(async (tx) => {
+      const grants = await tx.query<Grant>(
+        `select * from grants where ${NEEDS_ROTATION} and id > $2 order by id limit $3 for update`,
+        [prefixOf(keyring), after, BATCH],
+      );
+      const unreadable: Unreadable[] = [];
+      const [accessTokens, refreshTokens] = FIELDS.map((field) =>
+        grants.map((grant) => {
+          const { customerId } = grant;
+          try {
+            return sealToken(keyring, customerId, field, openToken(keyring, grant, field));
+          } catch (error) {
+            unreadable.push({ customerId, field, message: (error as Error).message });
+            return grant[field];
+          }
+        }),
+      );
+      await tx.query(
+        `update grants set access_token = sealed.access, refresh_token = sealed.refresh
+         from unnest($1::bigint[], $2::text[], $3::text[]) sealed (id, access, refresh) where grants.id = sealed.id`,
+        [grants.map(({ id }) => id), accessTokens, refreshTokens],
+      );
+      return { seen: grants.length, unreadable, last: grants.at(-1)?.id };
+    });
+    if (!batch.last) return;
+    after = batch.last;
+    yield batch;
+  }
 }

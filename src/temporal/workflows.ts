@@ -73,6 +73,18 @@ export function connectWorkflows({ namespace, ...server }: Settings['temporal'],
     args: [{ id }],
   });
 
+  const tokenRun = (id: string) => ({ workflowId: tokensId(id), taskQueue: TOKENS_QUEUE, args: [{ id }] });
+
+  async function didStart(start: () => Promise<unknown>) {
+    try {
+      await ask(start);
+      return true;
+    } catch (error) {
+      if (error instanceof WorkflowExecutionAlreadyStartedError) return false;
+      throw error;
+    }
+  }
+
   async function signal(id: string, name: string, ...signalArgs: unknown[]) {
     await ask(() =>
       onboardings.signalWithStart('onboardCustomer', { ...onboarding(id), signal: name, signalArgs }),
@@ -95,16 +107,14 @@ export function connectWorkflows({ namespace, ...server }: Settings['temporal'],
 
     /** Returns false if it was running already. `replace` ends a run that is still closing after a failure. */
     startOnboarding: (id: string, { replace = false } = {}) =>
-      ask(async () => {
-        const workflowIdConflictPolicy = replace ? 'TERMINATE_EXISTING' : 'FAIL';
-        try {
-          await onboardings.start('onboardCustomer', { ...onboarding(id), workflowIdConflictPolicy });
-          return true;
-        } catch (error) {
-          if (error instanceof WorkflowExecutionAlreadyStartedError) return false;
-          throw error;
-        }
-      }),
+      didStart(() =>
+        onboardings.start('onboardCustomer', {
+          ...onboarding(id),
+          workflowIdConflictPolicy: replace ? 'TERMINATE_EXISTING' : 'FAIL',
+        }),
+      ),
+
+    startTokens: (id: string) => didStart(() => tokens.start('maintainTokens', tokenRun(id))),
 
     sendActivated: (id: string) => signal(id, activated.name),
 
@@ -126,11 +136,22 @@ export function connectWorkflows({ namespace, ...server }: Settings['temporal'],
       }),
 
     async wakeTokens(id: string, withinMs: number) {
-      const run = { workflowId: tokensId(id), taskQueue: TOKENS_QUEUE, args: [{ id }] };
       await ask(() =>
-        tokens.signalWithStart('maintainTokens', { ...run, signal: wake, signalArgs: [withinMs] }),
+        tokens.signalWithStart('maintainTokens', { ...tokenRun(id), signal: wake, signalArgs: [withinMs] }),
       );
     },
+
+    async *listRunning() {
+      const query = `ExecutionStatus = "Running" AND TaskQueue IN ("${ONBOARDING_QUEUE}", "${TOKENS_QUEUE}")`;
+      const runs = tokens.list({ query, pageSize: 1000 })[Symbol.asyncIterator]();
+      // One step at a time, so that each page has its own deadline.
+      for (let step = await ask(() => runs.next()); !step.done; step = await ask(() => runs.next()))
+        yield step.value;
+    },
+
+    /** As stored, with its payloads still encrypted. Nothing if the run is gone. */
+    history: (workflowId: string, runId?: string) =>
+      ask(() => tokens.getHandle(workflowId, runId).fetchHistory().catch(unlessGone)),
 
     async ping() {
       await ask(() => connection.workflowService.getSystemInfo({}));

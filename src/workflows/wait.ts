@@ -20,7 +20,7 @@ export function startWait(id: string, name: (typeof WAITS)[number]) {
   return async function waitUntil(happened: () => boolean) {
     while (!happened()) {
       const left = start + (reminders[0] ?? LAST_DAY) * DAY - Date.now();
-      if (left > 0 && (await condition(happened, left, { summary: name }))) break;
+      if (await condition(happened, Math.max(left, 1), { summary: name })) break;
       const day = reminders.shift();
       if (day === undefined) return happened();
       await remind(id, day, uuid4());

@@ -1,4 +1,4 @@
-import { createPayloadCodec } from '../../src/crypto/payload-codec.js';
+export { dumpDatabase, historyText } from '../../soak/evidence.js';
 
 /** Every secret that the simulator has handed out, and the ones that the service was given. */
 export function secretsOf(ledger, env) {
@@ -10,30 +10,6 @@ export function secretsOf(ledger, env) {
   const keys = env.ENCRYPTION_KEYS.split(',').map((key) => key.split(':')[1]);
   const ours = [env.SIGN_CLIENT_SECRET, env.SIGN_INTEGRATION_KEY, env.API_KEY, ...keys];
   return { tokens: [...tokens, ...ours], codes: ledger.codes.map(({ code }) => code) };
-}
-
-/** Every row of every table, as text. */
-export async function dumpDatabase(sql) {
-  const tables = await sql(`select tablename from pg_tables where schemaname = 'public'`);
-  const dumps = [];
-  for (const { tablename } of tables) dumps.push(...(await sql(`select t::text as row from ${tablename} t`)));
-  return dumps.map(({ row }) => row).join('\n');
-}
-
-/** A history as text, with its payloads' bytes spelt out; with a keyring, decrypted. */
-export async function historyText(history, keyring?) {
-  const codec = keyring && createPayloadCodec(keyring);
-  const parts = [];
-  async function walk(value) {
-    if (value instanceof Uint8Array) parts.push(Buffer.from(value).toString());
-    else if (typeof value === 'string') parts.push(value);
-    else if (value && typeof value === 'object') {
-      const opened = codec && value.metadata?.encoding ? (await codec.decode([value]))[0] : value;
-      for (const inner of Object.values(opened)) await walk(inner);
-    }
-  }
-  await walk(history);
-  return parts.join('\n');
 }
 
 /** The histories of a workflow's runs, newest first, back through continue-as-new. */
@@ -55,3 +31,23 @@ export const pendingFailure = async (handle) =>
   (await handle.describe()).raw.pendingActivities[0]?.lastFailure?.applicationFailureInfo?.type;
 
 export const workflowStatus = (handle) => handle.describe().then(({ status }) => status.name);
+
+/** Each route under /v1, with the scope that it documents. */
+export async function routesOf(stack) {
+  const { paths } = (await stack.api('GET', '/openapi.json')).body;
+  const documented = Object.entries(paths)
+    .filter(([path]) => path.startsWith('/v1'))
+    .flatMap(([path, methods]) =>
+      Object.entries(methods).map(([method, { security }]) => ({
+        method: method.toUpperCase(),
+        path,
+        scope: security[0].apiKey[0],
+      })),
+    );
+  const proxied = ['GET', 'POST', 'PUT', 'DELETE'].map((method) => ({
+    method,
+    path: '/v1/customers/{id}/sign/agreements',
+    scope: 'proxy',
+  }));
+  return [...documented, ...proxied];
+}

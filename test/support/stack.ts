@@ -129,6 +129,14 @@ export async function startStack(
         .finally(() => client.end());
     },
 
+    /** Holds rows, as in `customers where …`, until the function that it returns is called. */
+    async lock(rows) {
+      const client = new pg.Client(stack.postgres.url);
+      await client.connect();
+      await client.query(`begin; select from ${rows} for update`);
+      return () => client.end();
+    },
+
     stopExtraCopies: () =>
       Promise.all([...copies].filter((copy) => copy !== stack.main).map((copy) => copy.stop())),
 

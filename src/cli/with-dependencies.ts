@@ -1,0 +1,22 @@
+import type { Dependencies } from '../grants/dependencies.js';
+import { environmentOfService } from './environment.js';
+
+/** Runs a one-off command on the service's own settings. The log goes to stderr, to keep stdout for the result. */
+export async function withDependencies<T>(run: (deps: Dependencies) => Promise<T>) {
+  const [{ readSettings }, { createLogger }, { openDependencies }, { default: pretty }] = await Promise.all([
+    import('../settings.js'),
+    import('../log.js'),
+    import('../service.js'),
+    import('pino-pretty'),
+  ]);
+  const output = pretty({ sync: true, destination: 2, singleLine: true, ignore: 'time,pid,hostname' });
+  const { deps, close } = await openDependencies(
+    readSettings(environmentOfService(), []),
+    createLogger('warn', output),
+  );
+  try {
+    return await run(deps);
+  } finally {
+    await close();
+  }
+}

@@ -1,0 +1,54 @@
+import { expect, test } from 'vitest';
+import { workflowStatus } from './support/inspect.js';
+import { until, useStack } from './support/stack.js';
+
+const stack = useStack();
+
+const isRunning = async (handle) => (await workflowStatus(handle).catch(() => 'GONE')) === 'RUNNING';
+
+test('the command restarts what was terminated, and nothing else', async () => {
+  const [connected, untouched] = [await stack.customer().connected(), await stack.customer().connected()];
+  const waiting = await stack.customer().activated();
+  await until(() => isRunning(connected.tokenWorkflow()));
+  await until(() => isRunning(untouched.tokenWorkflow()));
+  const { runId } = await untouched.tokenWorkflow().describe();
+  await Promise.all([connected.tokenWorkflow().terminate(), waiting.onboarding().terminate()]);
+  const query = 'WorkflowType = "maintainTokens" OR WorkflowType = "onboardCustomer"';
+  await until(
+    async () =>
+      (await stack.client.workflow.count(`(${query}) AND ExecutionStatus = "Terminated"`)).count === 2,
+  );
+
+  expect((await stack.run(['reconcile'])).stdout).toContain('Checked 3. Restarted: 1 onboarding, 1 token');
+  expect([await isRunning(connected.tokenWorkflow()), await isRunning(waiting.onboarding())]).toEqual([
+    true,
+    true,
+  ]);
+  expect((await untouched.tokenWorkflow().describe()).runId).toBe(runId);
+  expect((await stack.run(['reconcile'])).stdout).toContain('Restarted: 0 onboarding, 0 token');
+  expect(waiting.calls('createAccount')).toHaveLength(1);
+});
+
+test('the schedule restarts a terminated token workflow', async () => {
+  await stack.restart({ env: { RECONCILE_EVERY: '2s' } });
+  const customer = await stack.customer().connected();
+  await until(() => isRunning(customer.tokenWorkflow()));
+  await customer.tokenWorkflow().terminate();
+  await expect.poll(() => isRunning(customer.tokenWorkflow())).toBe(true);
+});
+
+test("when Temporal's data is lost under running workers, everything is started again from Postgres", async () => {
+  await stack.restart({ env: { RECONCILE_EVERY: '2s' } });
+  const [connected, leaving] = [await stack.customer().connected(), await stack.customer().connected()];
+  const waiting = await stack.customer().activated();
+  const unstarted = stack.customer();
+  await stack.temporal.kill();
+  await Promise.all([unstarted.post(), stack.api('POST', `${leaving.path}/disconnect`)]);
+  stack.sim.advanceClock(3600);
+  await stack.restartTemporal({ empty: true });
+
+  await unstarted.reaches('awaiting_activation');
+  await expect.poll(() => connected.calls('refresh')).toMatchObject([{ status: 200 }]);
+  await expect.poll(leaving.adobeGrants).toMatchObject([{ revoked: true }]);
+  expect(await isRunning(waiting.onboarding())).toBe(true);
+});
