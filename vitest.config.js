@@ -1,8 +1,8 @@
 import { defineConfig } from 'vitest/config';
 
-export default defineConfig({
+export default defineConfig(({ mode }) => ({
   test: {
-    include: ['test/**/*.test.ts'],
+    include: [mode === 'record' ? 'test/record/*.ts' : 'test/**/*.test.ts'],
     // Most of a test is waiting on servers, so more files run at once than a small machine has cores.
     maxWorkers: 3,
     // Limits for a hang, not measures of speed.
@@ -10,4 +10,4 @@ export default defineConfig({
     hookTimeout: 180_000,
     expect: { requireAssertions: true, poll: { timeout: 60_000, interval: 50 } },
   },
-});
+}));

@@ -9,6 +9,7 @@ import { openDatabase } from './store/database.js';
 import { checkKeys } from './store/keys.js';
 import { migrate } from './store/migrate.js';
 import { connectWorkflows } from './temporal/workflows.js';
+import { startWebhooks } from './webhooks/deliver.js';
 
 /** Wires the dependencies, on a database that is migrated and that the keys fit. */
 export async function openDependencies(settings: Settings, log: Logger, now = () => new Date()) {
@@ -56,11 +57,13 @@ export async function startService(settings: Settings, log: Logger, now?: () => 
     },
   );
 
+  const webhooks = worker && settings.webhook && startWebhooks(deps, settings.webhook);
+
   return {
     deps,
     isPolling: () => workers?.isPolling(),
     stop: async () => {
-      await Promise.all([server.close(), workers?.stop()]);
+      await Promise.all([server.close(), workers?.stop(), webhooks?.stop()]);
       await close();
     },
   };

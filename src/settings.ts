@@ -17,6 +17,8 @@ const SECRETS = [
   'SIGN_CLIENT_ID',
   'SIGN_CLIENT_SECRET',
   'TEMPORAL_API_KEY',
+  'WEBHOOK_URL',
+  'WEBHOOK_SECRET',
 ];
 
 const UNITS = { s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
@@ -92,9 +94,7 @@ export const Variables = z.object({
   TEMPORAL_TLS_SERVER_CA_CERT_PATH: pemFile,
   TEMPORAL_TLS_SERVER_CA_CERT_DATA: pemText,
   TEMPORAL_TLS_SERVER_NAME: z.string().optional(),
-  ENCRYPTION_KEYS: required('make one with: echo "k1:$(openssl rand -base64 32)"').pipe(
-    attempt(parseKeyring),
-  ),
+  ENCRYPTION_KEYS: required('make one with: sign-provisioner keys generate').pipe(attempt(parseKeyring)),
   API_KEY: z
     .string()
     .regex(/^[\x21-\x7e]{16,}$/, 'must be at least 16 characters, with no spaces')
@@ -124,6 +124,15 @@ export const Variables = z.object({
   DEFAULT_COUNTRY_CODE: CountryCode.default('US'),
   DEFAULT_ACCOUNT_TYPE: AccountType.default('ENTERPRISE'),
   DEFAULT_SEATS: z.coerce.number().pipe(Seats).default(1),
+  WEBHOOK_URL: httpUrl.optional(),
+  WEBHOOK_SECRET: z
+    .string()
+    .regex(
+      /^(whsec_)?(?=.{32})([A-Za-z0-9+/]{4})+([A-Za-z0-9+/]{2}==|[A-Za-z0-9+/]{3}=)?$/,
+      'must be 24 bytes or more in base64; make one with: echo "whsec_$(openssl rand -base64 32)"',
+    )
+    .optional(),
+  RECONCILE_EVERY: duration().default(15 * UNITS.m),
   TOKEN_IDLE_AFTER: z
     .union(
       [z.literal('never').transform(() => Infinity), duration(', or never')],
@@ -162,7 +171,7 @@ export function readSettings(environment: Environment, roles: readonly Role[] = 
   const { env, problems } = resolveEnvironment(environment);
   const { data: set, error } = Variables.safeParse(env);
   problems.push(...(error?.issues ?? []).map(({ path, message }) => `${path.join('.')}: ${message}`));
-  problems.push(...problemsBetween(env, roles));
+  problems.push(...problemsBetween(env));
   if (!set || problems.length > 0)
     throw new Error(['The settings are not usable:', ...problems].join('\n  '));
 
@@ -177,6 +186,11 @@ export function readSettings(environment: Environment, roles: readonly Role[] = 
     logLevel: set.LOG_LEVEL,
     apiKey: set.API_KEY,
     keyring: set.ENCRYPTION_KEYS,
+    webhook:
+      set.WEBHOOK_URL && set.WEBHOOK_SECRET
+        ? { url: set.WEBHOOK_URL, secret: set.WEBHOOK_SECRET }
+        : undefined,
+    reconcileEveryMs: set.RECONCILE_EVERY,
     idleAfterMs: set.TOKEN_IDLE_AFTER,
     database: { url: set.DATABASE_URL, poolSize: set.DATABASE_POOL_SIZE },
     temporal: {
@@ -204,8 +218,8 @@ export function readSettings(environment: Environment, roles: readonly Role[] = 
   };
 }
 
-function* problemsBetween(env: Environment, roles: readonly Role[]) {
-  if (roles.includes('api') && !env.API_KEY) yield 'API_KEY: is not set; make one with: openssl rand -hex 32';
+function* problemsBetween(env: Environment) {
+  if (env.WEBHOOK_URL && !env.WEBHOOK_SECRET) yield 'WEBHOOK_SECRET: is not set, and WEBHOOK_URL needs it';
 
   const discovery = tidyAccessPoint(env.SIGN_DISCOVERY_URL ?? '');
   const extra = Variables.shape.SIGN_EXTRA_ORIGINS.safeParse(env.SIGN_EXTRA_ORIGINS).data;

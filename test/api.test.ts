@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { visit } from './support/customer.js';
+import { routesOf } from './support/inspect.js';
 import { useStack } from './support/stack.js';
 
 const stack = useStack();
@@ -8,35 +9,8 @@ const stack = useStack();
 const list = async (query) => (await stack.api('GET', `/v1/customers?${new URLSearchParams(query)}`)).body;
 const ids = ({ items }) => items.map(({ id }) => id);
 
-async function routes() {
-  const { paths } = (await stack.api('GET', '/openapi.json')).body;
-  return Object.entries(paths)
-    .filter(([path]) => path.startsWith('/v1'))
-    .flatMap(([path, methods]) => Object.keys(methods).map((method) => [method.toUpperCase(), path]));
-}
-
-test('every /v1 route refuses a missing or wrong key', async () => {
-  const all = await routes();
-  expect(all.length).toBeGreaterThanOrEqual(10);
-  for (const [method, path] of all) {
-    for (const authorization of [
-      '',
-      'Bearer',
-      'Bearer wrong',
-      stack.env.API_KEY,
-      `Bearer ${stack.env.API_KEY}x`,
-    ]) {
-      const { status, body, headers } = await stack.api(method, path.replace('{id}', 'a'), undefined, {
-        authorization,
-      });
-      expect([status, body.code]).toEqual([401, 'unauthorized']);
-      expect(headers.get('content-type')).toMatch(/^application\/problem\+json/);
-    }
-  }
-});
-
 test('every route of an unknown customer answers 404', async () => {
-  for (const [method, path] of (await routes()).filter(([, path]) => path.includes('{id}'))) {
+  for (const { method, path } of (await routesOf(stack)).filter(({ path }) => path.includes('{id}'))) {
     const body = path.endsWith('/consent') ? { code: 'x' } : undefined;
     expect((await stack.api(method, path.replace('{id}', 'nobody'), body)).body.code).toBe(
       'customer_not_found',
@@ -181,4 +155,31 @@ test('routes that need no key are rate limited by client, whom only a trusted pr
   });
   const spoofing = ['192.0.2.7, 192.0.2.1', '192.0.2.8, 192.0.2.1', '192.0.2.9, 192.0.2.1'];
   expect(await statuses(proxied, '/connect/x', [...spoofing, '192.0.2.2'])).toEqual([404, 404, 429, 404]);
+});
+
+test.each([
+  ['de', 'DE'],
+  [' DEU ', 'DE'],
+  ['Germany', 'DE'],
+  ['Deutschland', 'DE'],
+  ['UK', 'GB'],
+  ['u.s.a.', 'US'],
+  ['NA', 'NA'],
+  ['the Netherlands', 'NL'],
+  ['Cote d’Ivoire', 'CI'],
+  ['Guinea', 'GN'],
+])('the country %j is %s', async (countryCode, code) => {
+  expect((await stack.customer({ countryCode }).post()).body.countryCode).toBe(code);
+});
+
+test.each([
+  ['Congo', /ambiguous.*CG.*CD/],
+  ['Korea', /ambiguous.*KP.*KR/],
+  ['Virgin Islands', /ambiguous.*VG.*VI/],
+  ['N/A', /not a country/],
+  ['n.a.', /not a country/],
+  ['EU', /not a country/],
+])('the country %j is refused', async (countryCode, message) => {
+  const { errors } = (await stack.customer({ countryCode }).post()).body;
+  expect(errors).toEqual([{ field: 'countryCode', message: expect.stringMatching(message) }]);
 });

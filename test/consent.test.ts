@@ -1,8 +1,7 @@
-import { createServer } from 'node:http';
-import { once } from 'node:events';
 import { afterEach, expect, onTestFinished, test } from 'vitest';
 import { visit } from './support/customer.js';
 import { signalsIn, workflowStatus } from './support/inspect.js';
+import { listen } from './support/servers.js';
 import { until, useStack } from './support/stack.js';
 
 const stack = useStack();
@@ -148,10 +147,9 @@ test.each([true, false])(
 
 test("a callback that names an untrusted host, or none, is exchanged on the partner's shard", async () => {
   const heard = [];
-  const outsider = createServer((request, response) => response.end(String(heard.push(request.url))));
-  await once(outsider.listen(0, '127.0.0.1'), 'listening');
-  onTestFinished(() => void outsider.close());
-  const host = `127.0.0.1:${outsider.address().port}`;
+  const { host } = new URL(
+    await listen((request, response) => response.end(String(heard.push(request.url)))),
+  );
 
   for (const named of [
     `http://${host}/`,

@@ -81,6 +81,13 @@ export function createOnboardingActivities(deps: Dependencies, searchable: boole
     return progress(customer);
   }
 
+  async function confirmGrant(id: string) {
+    const customer = await confirmAndHandOver(id);
+    const [waiting] = await candidatesOf(id);
+    if (waiting && customer.unconfirmed) throw retryLater(waiting, deps.now());
+    return { ...customer, unconfirmed: false };
+  }
+
   return guarded(log, {
     async register(input: OnboardingInput) {
       const id = await admitInput(deps, input);
@@ -97,6 +104,8 @@ export function createOnboardingActivities(deps: Dependencies, searchable: boole
     },
 
     async createAccount(id: string) {
+      // An imported customer brings its account and its grant.
+      if ((await candidatesOf(id)).length > 0) return confirmGrant(id);
       const customer = required(await findCustomer(db, id));
       if (customer.status === 'provisioning') {
         await sayingWhy(id, ['provisioning'], () => createAccount(deps, customer));
@@ -143,12 +152,7 @@ export function createOnboardingActivities(deps: Dependencies, searchable: boole
       return confirmAndHandOver(id);
     },
 
-    async confirmGrant(id: string) {
-      const customer = await confirmAndHandOver(id);
-      const [waiting] = await candidatesOf(id);
-      if (waiting && customer.unconfirmed) throw retryLater(waiting, deps.now());
-      return { ...customer, unconfirmed: false };
-    },
+    confirmGrant,
   });
 }
 

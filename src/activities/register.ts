@@ -17,7 +17,7 @@ export async function admitInput({ db, settings }: Dependencies, input: unknown)
     throw ApplicationFailure.nonRetryable(describeErrors(request.error), 'invalid_request');
   const id = requireOwnWorkflowId(request.data.id);
 
-  const { outcome } = await admitCustomer(db, request.data, settings.accountDefaults);
+  const { outcome } = await db.transaction((tx) => admitCustomer(tx, request.data, settings.accountDefaults));
   if (outcome === 'conflict') {
     throw ApplicationFailure.nonRetryable('A customer with this id has other details.', 'customer_conflict');
   }

@@ -1,4 +1,5 @@
 import type { Dependencies } from '../grants/dependencies.js';
+import { reconcile } from '../grants/reconcile.js';
 import { refreshGrant } from '../grants/refresh.js';
 import { revokeGrant, wipeGrant } from '../grants/revoke.js';
 import { between, dueAt, hasLapsed, SECOND } from '../grants/schedule.js';
@@ -25,6 +26,8 @@ export function createTokenActivities(deps: Dependencies, searchable: boolean) {
   }
 
   return guarded(deps.log, {
+    restartLostWorkflows: () => reconcile(deps),
+
     /** Does whatever is due, and says when to come back. */
     async tendTokens(id: string): Promise<Plan> {
       const before = await read(id);

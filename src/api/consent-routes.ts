@@ -5,6 +5,7 @@ import type { Dependencies } from '../grants/dependencies.js';
 import { after, DAY } from '../grants/schedule.js';
 import { addLink } from '../store/connect-links.js';
 import { withCustomer, type Customer } from '../store/customers.js';
+import { needs } from './access.js';
 import type { App } from './app.js';
 import { CustomerView, IdParams, requireCustomer, viewOf } from './customer-view.js';
 import { notFound, problems, wrongStatus } from './problems.js';
@@ -28,6 +29,7 @@ export function consentRoutes(app: App, { db, workflows, settings, now }: Depend
       schema: {
         tags,
         operationId: 'reportActivation',
+        security: needs('customers:write'),
         summary: 'Report that the admin has activated the account',
         description: 'Optional: a consent proves activation too.',
         params: IdParams,
@@ -47,6 +49,7 @@ export function consentRoutes(app: App, { db, workflows, settings, now }: Depend
       schema: {
         tags,
         operationId: 'createConnectLink',
+        security: needs('customers:write'),
         summary: 'Make a link that takes the admin through consent',
         params: IdParams,
         response: { 201: z.object({ url: z.string(), expiresAt: z.iso.datetime() }), ...problems(404, 409) },
@@ -74,6 +77,7 @@ export function consentRoutes(app: App, { db, workflows, settings, now }: Depend
       schema: {
         tags,
         operationId: 'reportConsent',
+        security: needs('customers:write'),
         summary: "Hand over what Adobe's redirect brought to your own callback",
         description: 'Send `code`, with `apiAccessPoint` if the redirect had one, or else `error`.',
         params: IdParams,

@@ -11,8 +11,9 @@ import {
   withCustomer,
   type Admission,
 } from '../store/customers.js';
+import { needs } from './access.js';
 import type { App } from './app.js';
-import { CustomerView, IdParams, requireCustomer, viewOf } from './customer-view.js';
+import { CustomerView, IdParams, PageSize, requireCustomer, viewOf } from './customer-view.js';
 import { invalidField, notFound, Problem, problems, wrongStatus } from './problems.js';
 
 const tags = ['Customers'];
@@ -49,6 +50,7 @@ export function customerRoutes(app: App, deps: Dependencies) {
       schema: {
         tags,
         operationId: 'createCustomer',
+        security: needs('customers:write'),
         summary: 'Start onboarding a customer',
         description:
           '202 if this request started it, 200 for a repeat. A customer that `failed` starts again.',
@@ -57,7 +59,7 @@ export function customerRoutes(app: App, deps: Dependencies) {
       },
     },
     async ({ body }, reply) => {
-      const admission = await admitCustomer(db, body, settings.accountDefaults);
+      const admission = await db.transaction((tx) => admitCustomer(tx, body, settings.accountDefaults));
       const { outcome, customer } = admission;
       if (outcome === 'conflict') {
         throw new Problem(409, 'customer_conflict', 'A customer with this id has other details.', {
@@ -77,6 +79,7 @@ export function customerRoutes(app: App, deps: Dependencies) {
       schema: {
         tags,
         operationId: 'listCustomers',
+        security: needs('customers:read'),
         summary: 'List customers, in the order of their ids',
         querystring: z.strictObject({
           status: z.enum(STATUSES).optional(),
@@ -84,7 +87,7 @@ export function customerRoutes(app: App, deps: Dependencies) {
           q: printable(200)
             .optional()
             .meta({ description: "Part of the id, the company or the admin's email." }),
-          limit: z.coerce.number().int().min(1).max(200).default(50),
+          limit: PageSize,
           cursor: printable(300).optional().meta({ description: 'The `nextCursor` of the page before.' }),
         }),
         response: {
@@ -107,6 +110,7 @@ export function customerRoutes(app: App, deps: Dependencies) {
       schema: {
         tags,
         operationId: 'getCustomer',
+        security: needs('customers:read'),
         summary: 'Where a customer stands, and why',
         params: IdParams,
         response: { 200: CustomerView, ...problems(404) },
@@ -121,6 +125,7 @@ export function customerRoutes(app: App, deps: Dependencies) {
       schema: {
         tags,
         operationId: 'disconnectCustomer',
+        security: needs('customers:write'),
         summary: 'Stop serving tokens, and revoke them at Adobe',
         params: IdParams,
         response: { 202: CustomerView, ...problems(404, 409) },
@@ -135,6 +140,7 @@ export function customerRoutes(app: App, deps: Dependencies) {
       schema: {
         tags,
         operationId: 'eraseCustomer',
+        security: needs('customers:write'),
         summary: 'Disconnect a customer and erase its personal data',
         description: "The Adobe account stays the customer's.",
         params: IdParams,

@@ -8,6 +8,8 @@ import { notFound } from './problems.js';
 
 export const IdParams = z.object({ id: CustomerId });
 
+export const PageSize = z.coerce.number().int().min(1).max(200).default(50);
+
 const maybe = z.string().nullable();
 
 export const CustomerView = z

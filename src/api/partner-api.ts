@@ -1,25 +1,22 @@
-import { timingSafeEqual } from 'node:crypto';
-import { fingerprint } from '../crypto/secrets.js';
 import type { Dependencies } from '../grants/dependencies.js';
+import { requireKeys } from './access.js';
 import type { App } from './app.js';
 import { consentRoutes } from './consent-routes.js';
 import { customerRoutes } from './customer-routes.js';
-import { Problem } from './problems.js';
+import { eventRoutes } from './event-routes.js';
+import { proxyRoute } from './proxy-route.js';
 import { tokenRoutes } from './token-routes.js';
 
 /** Everything under `/v1`. */
-export function partnerApi(app: App, deps: Dependencies) {
-  const expected = Buffer.from(fingerprint(deps.settings.apiKey ?? ''));
-
-  app.addHook('onRequest', (request, reply, done) => {
-    reply.header('cache-control', 'no-store');
-    const key = /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? '')?.[1];
-    if (key && timingSafeEqual(Buffer.from(fingerprint(key)), expected)) return done();
-    reply.header('www-authenticate', 'Bearer');
-    done(new Problem(401, 'unauthorized', 'Send a valid key as Authorization: Bearer <API key>.'));
-  });
-
+export async function partnerApi(app: App, deps: Dependencies) {
+  requireKeys(app, deps);
   customerRoutes(app, deps);
   consentRoutes(app, deps);
   tokenRoutes(app, deps);
+  eventRoutes(app, deps);
+  // In a scope of its own, as it parses no body.
+  await app.register((scope: App, _options, done) => {
+    proxyRoute(scope, deps);
+    done();
+  });
 }

@@ -80,7 +80,8 @@ export function sendProblem(error: unknown, request: FastifyRequest, reply: Fast
 const MEANINGS = {
   400: 'The request is invalid; `errors` names the fields.',
   401: 'The API key is missing or wrong.',
-  404: 'There is no such customer.',
+  403: "The API key lacks this route's scope.",
+  404: 'There is no such customer or event.',
   409: "The customer's status or details do not allow this.",
   413: 'The body is too large.',
   415: 'The body is not JSON.',
@@ -90,7 +91,7 @@ const MEANINGS = {
 /** The problem documents of a route, for its schema. */
 export function problems(...statuses: (404 | 409)[]) {
   return Object.fromEntries(
-    ([400, 401, 413, 415, 503, ...statuses] as const).map((status) => [
+    ([400, 401, 403, 413, 415, 503, ...statuses] as const).map((status) => [
       status,
       { description: MEANINGS[status], content: { 'application/problem+json': { schema: ProblemBody } } },
     ]),

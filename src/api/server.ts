@@ -20,7 +20,8 @@ export async function createServer(deps: Dependencies, workersArePolling: () => 
     logController: new LogController({ disableRequestLogging: true }),
     genReqId: () => randomUUID(),
     bodyLimit: BODY_LIMIT,
-    requestTimeout: 30_000,
+    // Long enough for a large upload through the proxy.
+    requestTimeout: 30 * 60_000,
     routerOptions: { maxParamLength: 1000 },
     return503OnClosing: false,
     trustProxy,
@@ -41,13 +42,7 @@ export async function createServer(deps: Dependencies, workersArePolling: () => 
   if (roles.includes('api')) await collectSchemas(app);
   healthRoutes(app, deps, workersArePolling);
   if (roles.includes('api')) {
-    await app.register(
-      (scope: App, _options, done) => {
-        partnerApi(scope, deps);
-        done();
-      },
-      { prefix: '/v1' },
-    );
+    await app.register((scope: App) => partnerApi(scope, deps), { prefix: '/v1' });
   }
   await app.register(async (open: App) => {
     await open.register(rateLimit, {

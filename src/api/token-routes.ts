@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { explain } from '../customers/reasons.js';
 import type { Dependencies } from '../grants/dependencies.js';
 import { readToken } from '../grants/read.js';
+import { needs } from './access.js';
 import type { App } from './app.js';
 import { IdParams, requireCustomer } from './customer-view.js';
 import { invalidField, notFound, Problem, problems, wrongStatus } from './problems.js';
@@ -19,25 +20,25 @@ export const Token = z
   })
   .meta({ id: 'Token' });
 
-export function tokenRoutes(app: App, deps: Dependencies) {
-  async function tokenFor(id: string, options: Parameters<typeof readToken>[2]) {
-    const reading = await readToken(deps, id, options);
-    switch (reading.outcome) {
-      case 'token':
-        return reading.token;
-      case 'not_connected':
-        if (!reading.status) throw notFound();
-        throw wrongStatus({ ...(await requireCustomer(deps.db, id)), status: reading.status });
-      case 'life_too_short':
-        throw invalidField('minTtl', `is more than the ${reading.lifeMs / 1000} seconds that a token lives`);
-      case 'unavailable':
-        throw new Problem(503, 'token_unavailable', explain({ status: 'connected', ...reading }), {
-          reason: reading.reason,
-          retryAfterMs: reading.retryAfterMs,
-        });
-    }
+export async function tokenFor(deps: Dependencies, id: string, options: Parameters<typeof readToken>[2]) {
+  const reading = await readToken(deps, id, options);
+  switch (reading.outcome) {
+    case 'token':
+      return reading.token;
+    case 'not_connected':
+      if (!reading.status) throw notFound();
+      throw wrongStatus({ ...(await requireCustomer(deps.db, id)), status: reading.status });
+    case 'life_too_short':
+      throw invalidField('minTtl', `is more than the ${reading.lifeMs / 1000} seconds that a token lives`);
+    case 'unavailable':
+      throw new Problem(503, 'token_unavailable', explain({ status: 'connected', ...reading }), {
+        reason: reading.reason,
+        retryAfterMs: reading.retryAfterMs,
+      });
   }
+}
 
+export function tokenRoutes(app: App, deps: Dependencies) {
   const response = { 200: Token, ...problems(404, 409) };
 
   app.get(
@@ -46,6 +47,7 @@ export function tokenRoutes(app: App, deps: Dependencies) {
       schema: {
         tags,
         operationId: 'getToken',
+        security: needs('tokens:read'),
         summary: 'A valid access token, and the shard to use it on',
         params: IdParams,
         querystring: z.strictObject({
@@ -60,7 +62,7 @@ export function tokenRoutes(app: App, deps: Dependencies) {
         response,
       },
     },
-    ({ params, query }) => tokenFor(params.id, { minTtlMs: query.minTtl && query.minTtl * 1000 }),
+    ({ params, query }) => tokenFor(deps, params.id, { minTtlMs: query.minTtl && query.minTtl * 1000 }),
   );
 
   app.post(
@@ -69,12 +71,13 @@ export function tokenRoutes(app: App, deps: Dependencies) {
       schema: {
         tags,
         operationId: 'refreshToken',
+        security: needs('tokens:read'),
         summary: 'Refresh now, and look up the shard again',
         description: 'For when Adobe answers `INVALID_ACCESS_TOKEN` or `INVALID_API_ACCESS_POINT`.',
         params: IdParams,
         response,
       },
     },
-    ({ params }) => tokenFor(params.id, { force: true }),
+    ({ params }) => tokenFor(deps, params.id, { refreshIf: () => true }),
   );
 }

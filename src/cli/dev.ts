@@ -1,6 +1,5 @@
-import { resolve } from 'node:path';
 import { Command } from 'commander';
-import { loadEnvironment } from './environment.js';
+import { dataDir, loadEnvironment } from './environment.js';
 import { withLifetime } from './lifetime.js';
 import type { LocalStack } from './local-stack.js';
 
@@ -11,7 +10,7 @@ export const devCommand = new Command('dev')
       const { startLocalStack } = await import('./local-stack.js');
       const { walkThrough } = await import('./walkthrough.js');
       const env = loadEnvironment();
-      const dir = resolve(env.DATA_DIR?.trim() ? env.DATA_DIR : '.data');
+      const dir = dataDir(env);
       const stack = await startLocalStack(dir, env, lifetime);
 
       if (stack.simulator && !stack.kept.sampleShown) {

@@ -1,4 +1,5 @@
 import { existsSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import pretty from 'pino-pretty';
@@ -9,6 +10,7 @@ import { createLogger } from '../log.js';
 import { startService } from '../service.js';
 import { readSettings, type Environment } from '../settings.js';
 import { startSimulator } from '../simulator/index.js';
+import { DEV_SETTINGS } from './environment.js';
 import type { Lifetime } from './lifetime.js';
 
 /** What one start leaves for the next. The simulator's port is part of every stored access point. */
@@ -97,6 +99,9 @@ export async function startLocalStack(
   const log = createLogger('warn', output);
   const service = await startService(settings, log);
   lifetime.onEnd(service.stop);
+  const chosen = Object.entries(env).filter(([name, value]) => value !== given[name]);
+  writeFileSync(join(dir, DEV_SETTINGS), JSON.stringify(Object.fromEntries(chosen)), { mode: 0o600 });
+  lifetime.onEnd(() => rm(join(dir, DEV_SETTINGS), { force: true }));
   for (let tries = 0; tries < 100 && !service.isPolling(); tries++) await sleep(100);
 
   return { url, settings, log, simulator, temporalUi, kept, keep, ownApiKey: lacks('API_KEY') };

@@ -1,8 +1,12 @@
 #!/usr/bin/env node
 import { Command } from 'commander';
 import { version } from '../version.js';
+import { apiKeysCommand } from './api-keys.js';
 import { demoCommand } from './demo.js';
 import { devCommand } from './dev.js';
+import { importCommand } from './import.js';
+import { keysCommand } from './keys.js';
+import { reconcileCommand } from './reconcile.js';
 import { serveCommand } from './serve.js';
 import { simulateCommand } from './simulate.js';
 
@@ -12,7 +16,11 @@ const program = new Command('sign-provisioner')
   .addCommand(devCommand)
   .addCommand(demoCommand)
   .addCommand(serveCommand)
-  .addCommand(simulateCommand);
+  .addCommand(simulateCommand)
+  .addCommand(importCommand)
+  .addCommand(apiKeysCommand)
+  .addCommand(keysCommand)
+  .addCommand(reconcileCommand);
 
 try {
   await program.parseAsync();

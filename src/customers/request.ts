@@ -1,5 +1,5 @@
-import countries from 'i18n-iso-countries';
 import { z } from 'zod';
+import { readCountry } from './countries.js';
 
 // Postgres stores neither NUL nor half a surrogate pair, and no name holds a control character.
 const PRINTABLE = /^[^\p{Cc}\p{Cs}]*$/u;
@@ -23,12 +23,12 @@ export const CustomerId = printable(200)
 
 export const CountryCode = z
   .string()
-  .trim()
-  .toUpperCase()
-  .refine(
-    (code) => Object.hasOwn(countries.getAlpha2Codes(), code),
-    'must be a two-letter ISO 3166 country code, such as US, DE or GB',
-  );
+  .max(100)
+  .transform((text, context) => {
+    const { code, problem } = readCountry(text);
+    if (problem) context.addIssue(problem);
+    return code ?? z.NEVER;
+  });
 
 export const AccountType = z.enum([
   'FREE',
@@ -60,7 +60,7 @@ export const CustomerRequest = z.strictObject({
     title: text(255).optional(),
   }),
   countryCode: CountryCode.optional().meta({
-    description: "ISO 3166 alpha-2. Decides where the customer's data lives.",
+    description: "An ISO 3166 code or a name: DE, DEU or Germany. Decides where the customer's data lives.",
     examples: ['DE'],
   }),
   company: text(255).optional(),

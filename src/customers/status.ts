@@ -12,7 +12,7 @@ export const STATUSES = [
 export type Status = (typeof STATUSES)[number];
 
 const NEXT: Record<Status, Status[]> = {
-  provisioning: ['awaiting_activation', 'awaiting_consent', 'failed'],
+  provisioning: ['awaiting_activation', 'awaiting_consent', 'connected', 'failed'],
   awaiting_activation: ['awaiting_consent', 'expired', 'disconnected'],
   awaiting_consent: ['connected', 'expired', 'disconnected'],
   connected: ['needs_consent', 'disconnected'],

@@ -72,8 +72,7 @@ async function promote(
     if (!current) return;
     await settleConsent(tx, grant, 'connected');
     const warnings = customer.warnings.filter(({ code }) => code !== 'account_unconfirmed');
-    const activated = await updateCustomer(tx, customer, { status: 'awaiting_consent' });
-    await updateCustomer(tx, activated, {
+    await updateCustomer(tx, customer, {
       status: 'connected',
       reason: null,
       warnings,
@@ -89,6 +88,11 @@ async function drop({ db }: Dependencies, grant: Grant, reason: Reason) {
   await withCustomer(db, grant.customerId, async (tx, customer) => {
     if (!(await deleteGrant(tx, grant))) return;
     await settleConsent(tx, grant, reason);
-    await updateCustomer(tx, customer, { reason });
+    // Only an imported grant is confirmed before the customer has an account to consent with.
+    await updateCustomer(
+      tx,
+      customer,
+      customer.status === 'provisioning' ? { status: 'failed', reason } : { reason },
+    );
   });
 }

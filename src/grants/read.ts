@@ -22,7 +22,7 @@ export type Reading =
 export async function readToken(
   deps: Dependencies,
   id: string,
-  { minTtlMs, force = false }: { minTtlMs?: number; force?: boolean },
+  { minTtlMs, refreshIf }: { minTtlMs?: number; refreshIf?: (stored: Grant) => boolean },
 ): Promise<Reading> {
   const first = await findCurrentGrant(deps.db, id);
   if (first?.status !== 'connected' || !first.grant)
@@ -31,6 +31,7 @@ export async function readToken(
   if (minTtlMs && minTtlMs > lifeOf(seen)) return { outcome: 'life_too_short', lifeMs: lifeOf(seen) };
   await markInUse(deps, seen);
 
+  const force = refreshIf?.(seen) ?? false;
   const left = (grant: Grant) => between(deps.now(), grant.expiresAt);
   const comfortable = Math.min(MINUTE, lifeOf(seen) / 10);
   if (!force && left(seen) > Math.max(minTtlMs ?? 0, comfortable)) return serve(deps, seen);

@@ -102,27 +102,32 @@ export interface Admission {
 }
 
 /** The one rule for a request to onboard, whether it came over HTTP or straight through Temporal. */
-export function admitCustomer(db: Database, request: CustomerRequest, defaults: AccountDefaults) {
+export async function admitCustomer(
+  tx: Sql,
+  request: CustomerRequest,
+  defaults: AccountDefaults,
+): Promise<Admission> {
   const { account, warnings } = withFallbacks(request, defaults);
-  return db.transaction(async (tx): Promise<Admission> => {
-    // The idle update locks and returns a row that exists; xmax is 0 on one that is new.
-    const [row] = await tx.query<Customer & { created: boolean }>(
-      `insert into customers (id, request, account, warnings, status) values ($1, $2, $3, $4, 'provisioning')
+  // The idle update locks and returns a row that exists; xmax is 0 on one that is new.
+  const [row] = await tx.query<Customer & { created: boolean }>(
+    `insert into customers (id, request, account, warnings, status) values ($1, $2, $3, $4, 'provisioning')
        on conflict (id) do update set status = customers.status returning *, xmax = 0 as created`,
-      [request.id, request, account, JSON.stringify(warnings)],
-    );
-    const { created, ...customer } = row as NonNullable<typeof row>;
-    if (created) {
-      await addEvent(tx, 'provisioning', { id: customer.id, status: customer.status, reason: null });
-      return { outcome: 'created', customer };
-    }
-    if (customer.status === 'failed') {
-      const fresh = { status: 'provisioning', request, account, warnings, unansweredCreations: 0 } as const;
-      return { outcome: 'restarted', customer: await updateCustomer(tx, customer, fresh) };
-    }
-    return { outcome: isDeepStrictEqual(customer.request, request) ? 'repeated' : 'conflict', customer };
-  });
+    [request.id, request, account, JSON.stringify(warnings)],
+  );
+  const { created, ...customer } = row as NonNullable<typeof row>;
+  if (created) {
+    await addEvent(tx, 'provisioning', { id: customer.id, status: customer.status, reason: null });
+    return { outcome: 'created', customer };
+  }
+  if (customer.status === 'failed') {
+    const fresh = { status: 'provisioning', request, account, warnings, unansweredCreations: 0 } as const;
+    return { outcome: 'restarted', customer: await updateCustomer(tx, customer, fresh) };
+  }
+  return { outcome: isDeepStrictEqual(customer.request, request) ? 'repeated' : 'conflict', customer };
 }
+
+export const findCustomers = (sql: Sql, ids: string[]) =>
+  sql.query<Customer>('select * from customers where id = any($1)', [ids]);
 
 export function listCustomers(
   sql: Sql,

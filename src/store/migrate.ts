@@ -6,7 +6,7 @@ import { DatabaseUnavailable } from './database.js';
 const MIGRATION_LOCK = 7_316_001;
 
 /** Applies what is missing, all or nothing. Any number of copies may do so at once. */
-export async function migrate(url: string) {
+export async function migrate(url: string, version = 'max') {
   // Its own connection, because a migration may outlast the pool's limit on a query.
   const client = new pg.Client({ connectionString: url, connectionTimeoutMillis: 5000 });
   client.on('error', () => undefined);
@@ -28,7 +28,7 @@ export async function migrate(url: string) {
     });
     await client.query('begin');
     await client.query('select pg_advisory_xact_lock($1)', [MIGRATION_LOCK]);
-    await postgrator.migrate();
+    await postgrator.migrate(version);
     await client.query('commit');
   } finally {
     await client.end();

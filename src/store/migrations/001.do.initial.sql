@@ -87,16 +87,34 @@ create table partners (
 create table events (
   id uuid primary key default gen_random_uuid(),
   position bigint generated always as identity,
-  transaction_id xid8 not null default pg_current_xact_id(),
+  -- Given after the commit, so that the feed's order is one in which events became visible.
+  sequence bigint unique,
   customer_id text collate "C" not null,
   type text not null,
   data jsonb not null,
-  created_at timestamptz not null default now()
+  created_at timestamptz not null default now(),
+  -- The webhook's next try. Null once it is delivered or given up.
+  deliver_at timestamptz default now(),
+  deliver_until timestamptz not null default now() + interval '3 days',
+  attempts integer not null default 0,
+  delivered_at timestamptz,
+  last_error text
 );
+create index events_unsequenced on events (position) where sequence is null;
+create index events_to_deliver on events (deliver_at) where deliver_at is not null;
 create index events_by_customer on events (customer_id, position);
 
 -- A known text sealed with each key, which shows at start that an id still names the same key.
 create table key_checks (
   key_id text primary key,
   ciphertext text not null
+);
+
+create table api_keys (
+  id text primary key,
+  name text not null,
+  key_hash text not null unique,
+  scopes text[] not null,
+  created_at timestamptz not null default now(),
+  revoked_at timestamptz
 );

@@ -1,0 +1,66 @@
+import { Command, InvalidArgumentError } from 'commander';
+import { SCOPES, type Scope } from '../scopes.js';
+import { createApiKey, listApiKeys, revokeApiKey } from '../store/api-keys.js';
+import { print, table } from './table.js';
+import { withDependencies } from './with-dependencies.js';
+
+function parseScopes(list: string, earlier: Scope[] = []) {
+  const scopes = list.split(',').map((name) => SCOPES.find((scope) => scope === name.trim()));
+  if (!scopes.every((scope) => scope !== undefined))
+    throw new InvalidArgumentError(`Choose from ${SCOPES.join(', ')}.`);
+  return [...new Set([...earlier, ...scopes])];
+}
+
+function parseName(name: string) {
+  if (!/^\P{Cc}{1,100}$/u.test(name.trim()))
+    throw new InvalidArgumentError('Give 1 to 100 printable characters.');
+  return name.trim();
+}
+
+export const apiKeysCommand = new Command('api-keys').description(
+  'manage the keys that callers and operators use',
+);
+
+apiKeysCommand
+  .command('create')
+  .description('make a key, and print it this once')
+  .requiredOption('--name <name>', 'who or what will use it', parseName)
+  .requiredOption('--scopes <scopes>', `any of ${SCOPES.join(',')}`, parseScopes)
+  .option('--json', 'print JSON')
+  .action((options: { name: string; scopes: Scope[]; json?: boolean }) =>
+    withDependencies(async ({ db }) => {
+      const created = await createApiKey(db, options.name, options.scopes);
+      console.error(`Created ${created.id}. Keep the key now: only its hash is stored.`);
+      print(options, created, created.key);
+    }),
+  );
+
+apiKeysCommand
+  .command('list')
+  .description('list the keys, without their secrets')
+  .option('--json', 'print JSON')
+  .action((options: { json?: boolean }) =>
+    withDependencies(async ({ db }) => {
+      const keys = await listApiKeys(db);
+      const rows = keys.map((key) => [
+        key.id,
+        key.name,
+        key.scopes.join(),
+        key.createdAt.toISOString(),
+        key.revokedAt?.toISOString(),
+      ]);
+      print(options, keys, table([['ID', 'NAME', 'SCOPES', 'CREATED', 'REVOKED'], ...rows]));
+    }),
+  );
+
+apiKeysCommand
+  .command('revoke')
+  .description('stop every copy of the service accepting a key, at once')
+  .argument('<id>', 'as "api-keys list" shows it')
+  .action((id: string) =>
+    withDependencies(async ({ db }) => {
+      const key = await revokeApiKey(db, id);
+      if (!key) throw new Error('There is no key with that id. See "api-keys list".');
+      console.log(`Revoked ${key.id} (${key.name}).`);
+    }),
+  );

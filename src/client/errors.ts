@@ -1,0 +1,25 @@
+interface Facts {
+  status?: number;
+  reason?: string | null;
+  errors?: { field: string; message: string }[];
+  retryAfterMs?: number;
+  cause?: unknown;
+}
+
+/** `code` is the API's own, or one of `network_error`, `unexpected_response`, `timeout` and `stuck`. */
+export class SignProvisionerError extends Error {
+  override name = 'SignProvisionerError';
+  readonly status?: number;
+  readonly reason?: string | null;
+  readonly errors?: Facts['errors'];
+  readonly retryAfterMs?: number;
+
+  constructor(
+    readonly code: string,
+    message: string,
+    { status, reason, errors, retryAfterMs, cause }: Facts = {},
+  ) {
+    super(message, { cause });
+    Object.assign(this, { status, reason, errors, retryAfterMs });
+  }
+}
