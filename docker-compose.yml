@@ -84,6 +84,9 @@ services:
     restart: unless-stopped
     environment:
       TEMPORAL_ADDRESS: temporal:7233
+      # The operator's browser calls this, with the console's cookie.
+      TEMPORAL_CODEC_ENDPOINT: http://localhost:3000/codec
+      TEMPORAL_CODEC_INCLUDE_CREDENTIALS: 'true'
       TEMPORAL_DEFAULT_NAMESPACE: ${TEMPORAL_NAMESPACE:-default}
     ports:
       - 127.0.0.1:8233:8080
@@ -97,6 +100,7 @@ services:
     environment:
       HOST: 0.0.0.0
       PORT: 3000
+      TEMPORAL_UI_URL: http://localhost:8233
       PUBLIC_URL: ${PUBLIC_URL:-http://localhost:3000}
       DATABASE_URL: postgres://postgres:${POSTGRES_PASSWORD}@postgres:5432/sign_provisioner
       TEMPORAL_ADDRESS: temporal:7233

@@ -4,7 +4,12 @@ import ts from 'typescript-eslint';
 
 /** What each part of src/ may import at run time. Types may come from anywhere. */
 const layers = {
+  console: ['api', 'history', 'grants', 'store', 'crypto', 'customers'],
+  history: ['acrobat-sign', 'store', 'crypto', 'temporal', 'workflows/definitions'],
+  doctor: ['acrobat-sign', 'store', 'temporal', 'workflows/definitions'],
   api: [
+    'console',
+    'history',
     'version',
     'scopes',
     'grants',

@@ -59,7 +59,7 @@ export async function startCluster({ dir, roles, production, env: given }) {
     ...given,
   };
 
-  async function serve(role, index, more = {}) {
+  async function serve(role, index, more = {}, nodeFlags = []) {
     const PORT = await freePort();
     const url = `http://127.0.0.1:${PORT}`;
     const options = { cwd: dir, env: { ...env, ...more, PORT }, logFile: join(dir, `serve-${index}.log`) };
@@ -68,7 +68,11 @@ export async function startCluster({ dir, roles, production, env: given }) {
       // As a supervisor would, since `serve` exits if Postgres is away at its start.
       const isUp = await eventually(async () => {
         if (!child?.isAlive())
-          child = launch(process.execPath, [resolve('dist/cli/main.js'), 'serve', '--role', role], options);
+          child = launch(
+            process.execPath,
+            [...nodeFlags, resolve('dist/cli/main.js'), 'serve', '--role', role],
+            options,
+          );
         return (await fetch(`${url}/healthz`)).ok;
       }, 120);
       if (!isUp) throw new Error(`serve did not start: see ${options.logFile}`);

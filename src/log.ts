@@ -1,3 +1,4 @@
+import { asyncLocalStorage } from '@temporalio/activity';
 import { pino, type DestinationStream } from 'pino';
 
 export function createLogger(level: string, destination?: DestinationStream) {
@@ -5,6 +6,12 @@ export function createLogger(level: string, destination?: DestinationStream) {
     {
       level,
       timestamp: pino.stdTimeFunctions.isoTime,
+      mixin() {
+        const workflowId = asyncLocalStorage.getStore()?.info.workflowExecution?.workflowId;
+        return workflowId
+          ? { workflowId, customerId: /^(?:onboarding|tokens)\/(.+)/.exec(workflowId)?.[1] }
+          : {};
+      },
       formatters: { level: (label) => ({ level: label }) },
       serializers: {
         // An error's other fields can hold a row, a request or a reply.

@@ -4,12 +4,14 @@ import { createServer } from './api/server.js';
 import type { Dependencies } from './grants/dependencies.js';
 import { createPartner } from './grants/partner.js';
 import { createSharedWork } from './grants/shared-work.js';
+import { createMetrics } from './metrics.js';
 import type { Settings } from './settings.js';
 import { openDatabase } from './store/database.js';
 import { checkKeys } from './store/keys.js';
 import { migrate } from './store/migrate.js';
 import { connectWorkflows } from './temporal/workflows.js';
 import { startWebhooks } from './webhooks/deliver.js';
+import type { Workers } from './worker.js';
 
 /** Wires the dependencies, on a database that is migrated and that the keys fit. */
 export async function openDependencies(settings: Settings, log: Logger, now = () => new Date()) {
@@ -23,13 +25,16 @@ export async function openDependencies(settings: Settings, log: Logger, now = ()
   for (const id of missingKeys)
     log.error(`Some stored tokens need the key "${id}", which is not in ENCRYPTION_KEYS.`);
 
+  const metrics = createMetrics();
+  const sign = createSignClient({ ...settings.sign, onCall: metrics.countCall });
   const base = {
     settings,
     log,
     now,
     keyring,
     db,
-    sign: createSignClient(settings.sign),
+    sign,
+    metrics,
     shared: createSharedWork(),
   };
   const workflows = connectWorkflows(settings.temporal, keyring);
@@ -48,7 +53,7 @@ export async function startService(settings: Settings, log: Logger, now?: () => 
   const { deps, close } = await openDependencies(settings, log, now);
   // Loaded only for its role: Temporal's native core is most of a process's memory.
   const worker = settings.roles.includes('worker') ? await import('./worker.js') : undefined;
-  const server = await createServer(deps, () => workers?.isPolling());
+  const server = await createServer(deps, (): Workers | undefined => workers);
   const workers = await server.listen({ host: settings.host, port: settings.port }).then(
     () => worker?.startWorkers(deps),
     async (error: unknown) => {

@@ -85,6 +85,7 @@ export const Variables = z.object({
     'must be a host and port, with no scheme',
   ),
   TEMPORAL_NAMESPACE: z.string().default('default'),
+  TEMPORAL_UI_URL: httpUrl.optional(),
   TEMPORAL_API_KEY: z.string().optional(),
   TEMPORAL_TLS: z.stringbool('must be true or false').optional(),
   TEMPORAL_TLS_CLIENT_CERT_PATH: pemFile,
@@ -132,6 +133,7 @@ export const Variables = z.object({
       'must be 24 bytes or more in base64; make one with: echo "whsec_$(openssl rand -base64 32)"',
     )
     .optional(),
+  REFRESH_RATE: whole(1, 100_000).default(50),
   RECONCILE_EVERY: duration().default(15 * UNITS.m),
   TOKEN_IDLE_AFTER: z
     .union(
@@ -144,7 +146,7 @@ export const Variables = z.object({
 export type Settings = ReturnType<typeof readSettings>;
 
 /** Leaves out what is empty, and puts the content of each `_FILE` under its plain name. */
-function resolveEnvironment(environment: Environment) {
+export function resolveEnvironment(environment: Environment) {
   const problems: string[] = [];
   const env: Environment = Object.fromEntries(
     Object.entries(environment).map(([name, value]) => [
@@ -190,9 +192,11 @@ export function readSettings(environment: Environment, roles: readonly Role[] = 
       set.WEBHOOK_URL && set.WEBHOOK_SECRET
         ? { url: set.WEBHOOK_URL, secret: set.WEBHOOK_SECRET }
         : undefined,
+    refreshRate: set.REFRESH_RATE,
     reconcileEveryMs: set.RECONCILE_EVERY,
     idleAfterMs: set.TOKEN_IDLE_AFTER,
     database: { url: set.DATABASE_URL, poolSize: set.DATABASE_POOL_SIZE },
+    temporalUiUrl: set.TEMPORAL_UI_URL?.replace(/\/+$/, ''),
     temporal: {
       address: set.TEMPORAL_ADDRESS,
       namespace: set.TEMPORAL_NAMESPACE,

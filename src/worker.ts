@@ -2,11 +2,10 @@ import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { NativeConnection, Worker } from '@temporalio/worker';
-import type { Logger } from 'pino';
 import { createOnboardingActivities } from './activities/onboarding.js';
 import { createTokenActivities } from './activities/tokens.js';
 import type { Dependencies } from './grants/dependencies.js';
-import { installRuntime } from './temporal/runtime.js';
+import { installRuntime, sdkMetrics } from './temporal/runtime.js';
 import { scheduleReconciliation } from './temporal/schedule.js';
 import { registerSearchAttributes } from './temporal/search-attributes.js';
 import { encryptingConverter } from './temporal/workflows.js';
@@ -16,14 +15,16 @@ export const workflowBundle = {
   codePath: fileURLToPath(new URL('../dist/workflow-bundle.js', import.meta.url)),
 };
 
+export type Workers = ReturnType<typeof startWorkers>;
+
 /** Runs the workers until stopped, waiting for Temporal whenever it cannot be reached. */
 export function startWorkers(deps: Dependencies) {
-  installRuntime(deps.log);
   const stopping = new AbortController();
   const { signal } = stopping;
   let polling = false;
 
   async function keepRunning() {
+    await installRuntime(deps.log);
     do {
       try {
         await runWorkers(deps, signal, () => (polling = true));
@@ -39,6 +40,7 @@ export function startWorkers(deps: Dependencies) {
 
   return {
     isPolling: () => polling,
+    sdkMetrics,
     async stop() {
       stopping.abort();
       await running;
@@ -68,7 +70,16 @@ async function runWorkers(deps: Dependencies, stop: AbortSignal, onPolling: () =
       activities: createOnboardingActivities(deps, searchable),
       dataConverter: encryptingConverter(deps.keyring),
     },
-    { taskQueue: TOKENS_QUEUE, activities: createTokenActivities(deps, searchable) },
+    {
+      taskQueue: TOKENS_QUEUE,
+      activities: createTokenActivities(deps, searchable),
+      // Temporal holds this limit for all workers together, so a backlog reaches Adobe as a steady stream.
+      maxTaskQueueActivitiesPerSecond: deps.settings.refreshRate,
+      // Few, so that a backlog of timers leaves this process free for readers and consents.
+      maxConcurrentWorkflowTaskExecutions: 4,
+      maxConcurrentWorkflowTaskPolls: 4,
+      maxConcurrentActivityTaskPolls: 2,
+    },
   ];
 
   const ended = new AbortController();

@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { freePort } from '../src/embedded/index.js';
+import { launchBrowser, noBrowser } from './support/browser.js';
 import { signStatus } from './support/customer.js';
 import { CLI, request, until } from './support/stack.js';
 
@@ -22,7 +23,7 @@ function start(command, dir, env = {}) {
     detached: true,
     env: { PATH, HOME, XDG_CACHE_HOME, TEMPORAL_CLI_PATH, ...env },
   };
-  const child = spawn(process.execPath, [CLI, command], options);
+  const child = spawn(process.execPath, [CLI, ...command.split(' ')], options);
   const run = { child, output: '', ended: once(child, 'close').then(([code]) => code) };
   for (const stream of [child.stdout, child.stderr])
     stream.setEncoding('utf8').on('data', (text) => (run.output += text));
@@ -64,6 +65,13 @@ test('dev shows a sample, takes its own curl, leaves no process behind, and has 
   execFileSync('sh', ['-c', /curl .*/.exec(first.output)[0]], { stdio: 'ignore' });
   await expect.poll(() => first.get('/v1/customers/acme')).toMatchObject({ status: 'awaiting_activation' });
 
+  for (const [command, says] of [
+    ['customers show acme', 'awaiting_activation'],
+    ['doctor', '✓ pollers of sign-tokens'],
+  ]) {
+    const beside = start(command, dir);
+    expect([await beside.ended, beside.output]).toEqual([0, expect.stringContaining(says)]);
+  }
   const rival = start('dev', dir);
   expect([await rival.ended, rival.output]).toEqual([1, expect.stringContaining(String(first.child.pid))]);
 
@@ -93,3 +101,31 @@ test('demo connects three customers on three shards, ignores real settings, and 
   expect([await run.ended, run.output]).toEqual([0, expect.stringContaining('connected, on na1, eu1, jp1')]);
   expect(readdirSync(dir)).toEqual([]);
 });
+
+test.skipIf(noBrowser)(
+  "in dev, Temporal's UI shows payloads to a signed-in operator and to no one else",
+  async () => {
+    const dir = folder();
+    writeFileSync(join(dir, '.env'), `PORT=${await freePort()}`);
+    const { url, key } = await startDev(dir);
+    const browser = await launchBrowser();
+    onTestFinished(() => browser.close());
+    const [operator, visitor] = await Promise.all([1, 2].map(() => browser.newPage({ locale: 'en-US' })));
+    await operator.goto(`${url}/console/customers/sample`);
+    await operator.getByLabel('API key').fill(key);
+    await operator.getByRole('button', { name: 'Sign in' }).click();
+    const run = await operator.locator('a[href*="onboarding%2Fsample"]').first().getAttribute('href');
+
+    await operator.goto(run);
+    await expect.poll(() => operator.locator('body').innerText()).toContain('"status": "connected"');
+
+    const decoding = visitor.waitForResponse(
+      (reply) => reply.url().includes('/codec/decode') && reply.request().method() === 'POST',
+      { timeout: 60_000 },
+    );
+    await visitor.goto(run);
+    expect((await decoding).status()).toBe(401);
+    await expect.poll(() => visitor.locator('body').innerText()).toContain('exchangeCode');
+    expect(await visitor.locator('body').innerText()).not.toContain('"status": "connected"');
+  },
+);

@@ -29,7 +29,7 @@ const isWaiting = (handle) =>
   });
 
 beforeEach(async () => {
-  installRuntime(createLogger('error'));
+  await installRuntime(createLogger('error'));
   const executable = { type: 'existing-path', path: await temporalBinary('temporal-test-server') };
   time = await TestWorkflowEnvironment.createTimeSkipping({ server: { executable, startupTimeout: '60s' } });
   await startStack(stack, {

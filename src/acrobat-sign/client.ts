@@ -1,5 +1,6 @@
 import type { AccountFields } from '../customers/account.js';
 import type { CustomerRequest } from '../customers/request.js';
+import { readConsentError } from './errors.js';
 import { isTrusted, tidyAccessPoint } from './hosts.js';
 import * as replies from './replies.js';
 import { send, type TransportSettings } from './transport.js';
@@ -24,26 +25,41 @@ export function createSignClient(settings: SignSettings) {
   // A token reader may be waiting behind a look-up that is seldom more than a precaution.
   const impatient = { ...settings, timeoutMs: Math.min(settings.timeoutMs, 3000) };
 
+  function authorizeUrl(state: string) {
+    const url = new URL(settings.authorizeUrl);
+    const query = {
+      response_type: 'code',
+      client_id: settings.clientId,
+      redirect_uri: redirectUri,
+      scope: settings.scopes,
+      state,
+    };
+    for (const [name, value] of Object.entries(query)) url.searchParams.set(name, value);
+    return url.href;
+  }
+
   return {
     discoveryUrl,
+    authorizeUrl,
+
+    /** Opens the sign-in page as a browser would, and says whether Adobe refuses before anyone signs in. */
+    async tryAuthorizeUrl() {
+      const response = await fetch(authorizeUrl('check'), {
+        redirect: 'manual',
+        signal: AbortSignal.timeout(settings.timeoutMs),
+      });
+      await response.body?.cancel();
+      const error = URL.parse(response.headers.get('location') ?? '')?.searchParams.get('error');
+      return {
+        status: response.status,
+        error: error ? (readConsentError(error).adobeCode ?? 'an error') : undefined,
+      };
+    },
 
     /** The access point in our spelling, if a secret may go there. */
     trusted(text: string | undefined) {
       const accessPoint = tidyAccessPoint(text ?? '');
       return accessPoint && isTrusted(accessPoint, settings.extraOrigins) ? accessPoint : undefined;
-    },
-
-    authorizeUrl(state: string) {
-      const url = new URL(settings.authorizeUrl);
-      const query = {
-        response_type: 'code',
-        client_id: settings.clientId,
-        redirect_uri: redirectUri,
-        scope: settings.scopes,
-        state,
-      };
-      for (const [name, value] of Object.entries(query)) url.searchParams.set(name, value);
-      return url.href;
     },
 
     locatePartner: () =>

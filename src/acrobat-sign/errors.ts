@@ -6,7 +6,8 @@ export type Operation =
   | 'revoke'
   | 'baseUris'
   | 'currentUser'
-  | 'currentAccount';
+  | 'currentAccount'
+  | 'proxy';
 
 export type AdobeReason = ReturnType<typeof classify> | 'untrusted_host';
 

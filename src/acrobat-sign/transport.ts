@@ -9,6 +9,7 @@ const NEVER_SENT = ['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN', 'UND_ERR_CONNECT_T
 export interface TransportSettings {
   extraOrigins: readonly string[];
   timeoutMs: number;
+  onCall?: (operation: Operation, accessPoint: string, outcome: string) => void;
 }
 
 interface Call<Reply> {
@@ -30,7 +31,19 @@ const ErrorReply = z
   .catch({});
 
 /** One bounded call: to a trusted host only, following no redirect, with every failure coded. */
-export async function send<Reply>(settings: TransportSettings, call: Call<Reply>): Promise<Reply> {
+export async function send<Reply>(settings: TransportSettings, call: Call<Reply>) {
+  let outcome = 'ok';
+  try {
+    return await attempt(settings, call);
+  } catch (error) {
+    outcome = (error as AdobeError).reason;
+    throw error;
+  } finally {
+    settings.onCall?.(call.operation, call.accessPoint, outcome);
+  }
+}
+
+async function attempt<Reply>(settings: TransportSettings, call: Call<Reply>): Promise<Reply> {
   const { operation, accessPoint } = call;
   const where = `${operation} at ${accessPoint}`;
   if (!isTrusted(accessPoint, settings.extraOrigins)) {

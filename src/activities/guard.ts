@@ -42,7 +42,7 @@ function toFailure(error: unknown, log: Logger) {
     return ApplicationFailure.create({ type: error.code, message: error.message, nextRetryDelay });
   }
   if (error instanceof DatabaseUnavailable || error instanceof TemporalUnavailable) {
-    log.warn({ workflowId: Context.current().info.workflowExecution?.workflowId }, error.message);
+    log.warn(error.message);
     return ApplicationFailure.create({ type: error.name, message: 'See the log.', nextRetryDelay: 3000 });
   }
   log.error({ err: error }, 'An activity met an unexpected error');

@@ -1,6 +1,6 @@
 import { ApplicationFailure } from '@temporalio/activity';
 import { AdobeError, readConsentError } from '../acrobat-sign/errors.js';
-import { explain } from '../customers/reasons.js';
+import { explain, type Reason } from '../customers/reasons.js';
 import { Consent } from '../customers/request.js';
 import { STATUSES, type Status } from '../customers/status.js';
 import { createAccount } from '../grants/account.js';
@@ -29,6 +29,7 @@ import { retryLater } from './retry.js';
 export interface Progress extends Shown {
   id: string;
   status: Status;
+  reason: Reason | null;
   wantsConsent: boolean;
   /** Tokens are stored that Adobe has not yet confirmed as this customer's. */
   unconfirmed: boolean;
@@ -54,6 +55,7 @@ export function createOnboardingActivities(deps: Dependencies, searchable: boole
       id,
       status,
       shard,
+      reason,
       searchable,
       wantsConsent: WANTING_CONSENT.includes(status),
       unconfirmed: (await candidatesOf(id)).length > 0,

@@ -12,6 +12,8 @@ import { retryLater } from './retry.js';
 export interface Plan extends Shown {
   /** Absent when no grant is left to look after. A delay, so that Temporal's clock need not agree with ours. */
   nextInMs?: number;
+  /** For the timeline. */
+  did?: 'refreshed' | 'revoked';
 }
 
 export type TokenActivities = ReturnType<typeof createTokenActivities>;
@@ -31,7 +33,8 @@ export function createTokenActivities(deps: Dependencies, searchable: boolean) {
     /** Does whatever is due, and says when to come back. */
     async tendTokens(id: string): Promise<Plan> {
       const before = await read(id);
-      for (const grant of before.grants.filter((grant) => dueIn(grant) <= 0)) {
+      const due = before.grants.filter((grant) => dueIn(grant) <= 0);
+      for (const grant of due) {
         if (hasLapsed(grant, before.customer?.status, now())) await wipeGrant(deps, grant);
         else if (grant.state === 'revoking') await revokeGrant(deps, grant);
         else await refreshGrant(deps, grant);
@@ -49,6 +52,7 @@ export function createTokenActivities(deps: Dependencies, searchable: boolean) {
         status: customer?.status ?? null,
         shard: customer?.shard ?? null,
         searchable,
+        did: due[0] && (due[0].state === 'revoking' ? 'revoked' : 'refreshed'),
         ...(grants.length > 0 && { nextInMs: soonest(grants) }),
       };
     },

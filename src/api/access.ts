@@ -39,5 +39,6 @@ export function requireKeys(app: App, deps: Dependencies) {
     if (!key.scopes.some((held) => held === scope)) {
       throw new Problem(403, 'insufficient_scope', `This route needs a key with the scope ${String(scope)}.`);
     }
+    request.actor = key;
   });
 }

@@ -22,7 +22,24 @@ function unlessFailed(customer: Customer) {
   return customer;
 }
 
-export function consentRoutes(app: App, { db, workflows, settings, now }: Dependencies) {
+export async function createConnectLink({ db, settings, now }: Dependencies, id: string) {
+  const token = randomSecret();
+  const expiresAt = after(now(), LINK_LIFE);
+  const link = await withCustomer(db, id, async (tx, customer) => {
+    await addLink(
+      tx,
+      { tokenHash: fingerprint(token), customerId: unlessFailed(customer).id, expiresAt },
+      now(),
+    );
+    return { url: `${settings.publicUrl}/connect/${token}`, expiresAt: expiresAt.toISOString() };
+  });
+  if (!link) throw notFound();
+  return link;
+}
+
+export function consentRoutes(app: App, deps: Dependencies) {
+  const { db, workflows } = deps;
+
   app.post(
     '/customers/:id/activation',
     {
@@ -56,18 +73,7 @@ export function consentRoutes(app: App, { db, workflows, settings, now }: Depend
       },
     },
     async ({ params }, reply) => {
-      const token = randomSecret();
-      const expiresAt = after(now(), LINK_LIFE);
-      const link = await withCustomer(db, params.id, async (tx, customer) => {
-        await addLink(
-          tx,
-          { tokenHash: fingerprint(token), customerId: unlessFailed(customer).id, expiresAt },
-          now(),
-        );
-        return { url: `${settings.publicUrl}/connect/${token}`, expiresAt: expiresAt.toISOString() };
-      });
-      if (!link) throw notFound();
-      return reply.code(201).send(link);
+      return reply.code(201).send(await createConnectLink(deps, params.id));
     },
   );
 

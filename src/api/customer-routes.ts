@@ -18,6 +18,14 @@ import { invalidField, notFound, Problem, problems, wrongStatus } from './proble
 
 const tags = ['Customers'];
 
+export const ListQuery = z.strictObject({
+  status: z.enum(STATUSES).optional(),
+  shard: printable(100).optional(),
+  q: printable(200).optional().meta({ description: "Part of the id, the company or the admin's email." }),
+  limit: PageSize,
+  cursor: printable(300).optional().meta({ description: 'The `nextCursor` of the page before.' }),
+});
+
 export function customerRoutes(app: App, deps: Dependencies) {
   const { db, workflows, settings } = deps;
 
@@ -34,16 +42,6 @@ export function customerRoutes(app: App, deps: Dependencies) {
     }
   }
 
-  /** Postgres first: no token is served from then on, even if Temporal cannot be told. */
-  async function cutOff(id: string, why: string, { always = false } = {}) {
-    const { customer, revoking } = (await disconnect(deps, id)) ?? {};
-    if (!customer) throw notFound();
-    if (customer.status !== 'disconnected' && !always) throw wrongStatus(customer);
-    await workflows.stopOnboarding(id, why);
-    if (revoking) await workflows.wakeTokens(id, 0);
-    return customer;
-  }
-
   app.post(
     '/customers',
     {
@@ -58,7 +56,8 @@ export function customerRoutes(app: App, deps: Dependencies) {
         response: { 200: CustomerView, 202: CustomerView, ...problems(409) },
       },
     },
-    async ({ body }, reply) => {
+    async (request, reply) => {
+      const { body } = request;
       const admission = await db.transaction((tx) => admitCustomer(tx, body, settings.accountDefaults));
       const { outcome, customer } = admission;
       if (outcome === 'conflict') {
@@ -66,6 +65,7 @@ export function customerRoutes(app: App, deps: Dependencies) {
           errors: [{ field: 'id', message: 'is taken' }],
         });
       }
+      if (outcome !== 'repeated') request.customerId = customer.id;
       const started = customer.status === 'provisioning' && (await startOnboarding(admission));
       const first = outcome !== 'repeated' || (started && customer.reason === 'workflow_not_started');
       reply.code(first ? 202 : 200).header('location', `/v1/customers/${encodeURIComponent(customer.id)}`);
@@ -81,26 +81,16 @@ export function customerRoutes(app: App, deps: Dependencies) {
         operationId: 'listCustomers',
         security: needs('customers:read'),
         summary: 'List customers, in the order of their ids',
-        querystring: z.strictObject({
-          status: z.enum(STATUSES).optional(),
-          shard: printable(100).optional(),
-          q: printable(200)
-            .optional()
-            .meta({ description: "Part of the id, the company or the admin's email." }),
-          limit: PageSize,
-          cursor: printable(300).optional().meta({ description: 'The `nextCursor` of the page before.' }),
-        }),
+        querystring: ListQuery,
         response: {
           200: z.object({ items: z.array(CustomerView), nextCursor: z.string().nullable() }),
           ...problems(),
         },
       },
     },
-    async ({ query: { cursor, limit, q, shard, status } }) => {
-      const after = cursor ? readCursor(cursor) : undefined;
-      const found = await listCustomers(db, { status, shard, q: q?.trim(), after, limit: limit + 1 });
-      const last = found.length > limit ? found[limit - 1] : undefined;
-      return { items: found.slice(0, limit).map(viewOf), nextCursor: last ? cursorAfter(last.id) : null };
+    async ({ query }) => {
+      const { customers, nextCursor } = await pageOfCustomers(deps, query);
+      return { items: customers.map(viewOf), nextCursor };
     },
   );
 
@@ -131,7 +121,7 @@ export function customerRoutes(app: App, deps: Dependencies) {
         response: { 202: CustomerView, ...problems(404, 409) },
       },
     },
-    async ({ params }, reply) => reply.code(202).send(viewOf(await cutOff(params.id, 'disconnected'))),
+    async ({ params }, reply) => reply.code(202).send(viewOf(await cutOff(deps, params.id, 'disconnected'))),
   );
 
   app.delete(
@@ -148,13 +138,33 @@ export function customerRoutes(app: App, deps: Dependencies) {
       },
     },
     async ({ params: { id } }, reply) => {
-      await cutOff(id, 'erased', { always: true });
+      await cutOff(deps, id, 'erased', { always: true });
       await workflows.deleteOnboardings(id);
       // Last, so that a request that Temporal failed can be repeated.
       await withCustomer(db, id, (tx) => deleteCustomer(tx, id));
       return reply.code(204).send(null);
     },
   );
+}
+
+/** Postgres first: no token is served from then on, even if Temporal cannot be told. */
+export async function cutOff(deps: Dependencies, id: string, why: string, { always = false } = {}) {
+  const { customer, revoking } = (await disconnect(deps, id)) ?? {};
+  if (!customer) throw notFound();
+  if (customer.status !== 'disconnected' && !always) throw wrongStatus(customer);
+  await deps.workflows.stopOnboarding(id, why);
+  if (revoking) await deps.workflows.wakeTokens(id, 0);
+  return customer;
+}
+
+export async function pageOfCustomers(
+  { db }: Dependencies,
+  { cursor, limit, q, shard, status }: z.output<typeof ListQuery>,
+) {
+  const after = cursor ? readCursor(cursor) : undefined;
+  const found = await listCustomers(db, { status, shard, q: q?.trim(), after, limit: limit + 1 });
+  const last = found.length > limit ? found[limit - 1] : undefined;
+  return { customers: found.slice(0, limit), nextCursor: last ? cursorAfter(last.id) : null };
 }
 
 const cursorAfter = (id: string) => Buffer.from(id).toString('base64url');

@@ -68,10 +68,11 @@ export function eventRoutes(app: App, { db, settings }: Dependencies) {
         response: { 202: Event, ...problems(404, 409) },
       },
     },
-    async ({ params }, reply) => {
+    async (request, reply) => {
       if (!settings.webhook) throw new Problem(409, 'webhooks_off', 'WEBHOOK_URL is not set.');
-      const event = await deliverAgain(db, params.eventId);
+      const event = await deliverAgain(db, request.params.eventId);
       if (!event) throw new Problem(404, 'event_not_found', 'There is no event with this id.');
+      request.customerId = event.data.id;
       return reply.code(202).send(publicEvent(event));
     },
   );

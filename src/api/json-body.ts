@@ -5,7 +5,7 @@ import { invalidField, unsupportedMediaType } from './problems.js';
 export function acceptJsonBodies(app: App) {
   app.removeAllContentTypeParsers();
   app.addContentTypeParser('*', { parseAs: 'buffer' }, (request, body: Buffer, done) => {
-    if (body.length === 0 || request.is404) return done(null, undefined);
+    if (body.length === 0) return done(null, undefined);
     if (!/^application\/json\s*(;|$)/i.test(request.headers['content-type'] ?? ''))
       return done(unsupportedMediaType());
     let parsed: unknown;

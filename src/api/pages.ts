@@ -1,6 +1,7 @@
 import type { ConsentOutcome } from '../store/consents.js';
 import type { Customer } from '../store/customers.js';
-import { html, page } from './html.js';
+import { html } from './html.js';
+import { page } from './page-frame.js';
 
 const emailOf = (customer: Customer) => html`<strong>${customer.request.admin.email}</strong>`;
 const button = (href: string, label: string) => html`<a class="button" href="${href}">${label}</a>`;

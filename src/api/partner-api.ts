@@ -1,16 +1,20 @@
 import type { Dependencies } from '../grants/dependencies.js';
 import { requireKeys } from './access.js';
 import type { App } from './app.js';
+import { recordActions } from './audit.js';
 import { consentRoutes } from './consent-routes.js';
 import { customerRoutes } from './customer-routes.js';
 import { eventRoutes } from './event-routes.js';
+import { historyRoute } from './history-route.js';
 import { proxyRoute } from './proxy-route.js';
 import { tokenRoutes } from './token-routes.js';
 
 /** Everything under `/v1`. */
 export async function partnerApi(app: App, deps: Dependencies) {
   requireKeys(app, deps);
+  recordActions(app, deps);
   customerRoutes(app, deps);
+  historyRoute(app, deps);
   consentRoutes(app, deps);
   tokenRoutes(app, deps);
   eventRoutes(app, deps);

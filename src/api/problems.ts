@@ -58,7 +58,11 @@ export function toProblem(error: unknown, request: FastifyRequest) {
   }
   const { statusCode = 500 } = error as { statusCode?: number };
   if (statusCode === 413)
-    return new Problem(413, 'body_too_large', `A body may have ${BODY_LIMIT} bytes at most.`);
+    return new Problem(
+      413,
+      'body_too_large',
+      `A body may have ${request.routeOptions.bodyLimit} bytes at most.`,
+    );
   if (statusCode === 415) return unsupportedMediaType();
   if (statusCode < 500)
     return new Problem(400, 'invalid_request', 'The URL or a header is malformed or too long.');

@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import type { AdobeError } from '../acrobat-sign/errors.js';
+import { classify, type AdobeError } from '../acrobat-sign/errors.js';
 import { holdIfSmall, pathWithinApi, relay, type Relayed } from '../acrobat-sign/relay.js';
 import { REASONS } from '../customers/reasons.js';
 import type { Dependencies } from '../grants/dependencies.js';
@@ -17,11 +17,15 @@ export function proxyRoute(app: App, deps: Dependencies) {
 
   async function send({ apiAccessPoint, accessToken }: Token, call: Relayed) {
     if (!deps.sign.trusted(apiAccessPoint)) throw new Problem(502, 'untrusted_host', REASONS.untrusted_host);
-    return relay(apiAccessPoint, accessToken, call).catch((error: unknown) => {
+    const count = (outcome: string) => deps.metrics.countCall('proxy', apiAccessPoint, outcome);
+    const answer = await relay(apiAccessPoint, accessToken, call).catch((error: unknown) => {
       const { code, message } = error as AdobeError;
+      if (!call.signal.aborted) count('adobe_unavailable');
       const detail = `${message} Adobe may or may not have acted on it.`;
       throw new Problem(code === 'TIMEOUT' ? 504 : 502, 'adobe_unavailable', detail);
     });
+    count(answer.status < 400 ? 'ok' : classify('proxy', answer.status, ''));
+    return answer;
   }
 
   /** Of many calls that fail together, only the first need refresh. A refresh finds the shard too. */

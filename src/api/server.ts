@@ -3,16 +3,21 @@ import rateLimit from '@fastify/rate-limit';
 import Fastify, { LogController, type FastifyBaseLogger } from 'fastify';
 import { serializerCompiler, type ZodTypeProvider } from 'fastify-type-provider-zod';
 import type { z } from 'zod';
+import { codecRoutes } from '../console/codec-routes.js';
+import { consoleRoutes } from '../console/routes.js';
 import type { Dependencies } from '../grants/dependencies.js';
+import type { Workers } from '../worker.js';
 import { adminPages } from './admin-pages.js';
 import type { App } from './app.js';
+import { customerIdOf } from './audit.js';
 import { collectSchemas, docsRoutes } from './docs.js';
 import { healthRoutes } from './health-routes.js';
 import { acceptJsonBodies } from './json-body.js';
+import { metricsRoute } from './metrics-route.js';
 import { partnerApi } from './partner-api.js';
 import { BODY_LIMIT, invalid, Problem, sendProblem } from './problems.js';
 
-export async function createServer(deps: Dependencies, workersArePolling: () => boolean | undefined) {
+export async function createServer(deps: Dependencies, workers: () => Workers | undefined) {
   const { roles, trustProxy } = deps.settings;
   const loggerInstance: FastifyBaseLogger = deps.log;
   const app: App = Fastify({
@@ -40,9 +45,10 @@ export async function createServer(deps: Dependencies, workersArePolling: () => 
   closePromptly(app);
 
   if (roles.includes('api')) await collectSchemas(app);
-  healthRoutes(app, deps, workersArePolling);
+  healthRoutes(app, deps, () => workers()?.isPolling());
   if (roles.includes('api')) {
     await app.register((scope: App) => partnerApi(scope, deps), { prefix: '/v1' });
+    await app.register((scope: App) => codecRoutes(scope, deps), { prefix: '/codec' });
   }
   await app.register(async (open: App) => {
     await open.register(rateLimit, {
@@ -51,14 +57,21 @@ export async function createServer(deps: Dependencies, workersArePolling: () => 
       errorResponseBuilder: (_request, { ttl }) =>
         new Problem(429, 'rate_limited', 'Too many requests from this address.', { retryAfterMs: ttl }),
     });
-    if (roles.includes('api')) await open.register(docsRoutes);
+    // The callback role alone faces the public, and calls Adobe for nothing.
+    if (roles.some((role) => role !== 'callback')) metricsRoute(open, deps, () => workers()?.sdkMetrics());
+    if (roles.includes('api')) {
+      await open.register(docsRoutes);
+      await open.register((scope: App) => consoleRoutes(scope, deps), { prefix: '/console' });
+    }
     if (roles.includes('callback')) await open.register((scope: App) => adminPages(scope, deps));
   });
   return app;
 }
 
 function refuseUnknownRoutes(app: App) {
-  app.setNotFoundHandler((request, reply) => {
+  // Before the body is looked at, so that its faults do not hide this one.
+  app.addHook('onRequest', (request, reply, done) => {
+    if (!request.is404) return done();
     const url = request.url.split('?')[0] ?? '';
     const allowed = (['GET', 'POST', 'DELETE'] as const).filter((method) =>
       Boolean(app.findRoute({ method, url })),
@@ -71,11 +84,11 @@ function refuseUnknownRoutes(app: App) {
 
 /** Logs the route and never the URL, which can hold a link's token or an authorization code. */
 function logRequests(app: App) {
-  app.addHook('onResponse', ({ log, method, routeOptions, params }, { statusCode, elapsedTime }, done) => {
+  app.addHook('onResponse', (request, { statusCode, elapsedTime }, done) => {
+    const { log, method, routeOptions, actor } = request;
     const level = method === 'GET' && statusCode < 400 ? 'debug' : 'info';
-    const customerId = (params as { id?: string } | undefined)?.id;
     log[level](
-      { customerId, ms: Math.round(elapsedTime) },
+      { customerId: customerIdOf(request), keyId: actor?.id, ms: Math.round(elapsedTime) },
       `${method} ${routeOptions.url ?? '(no route)'} ${statusCode}`,
     );
     done();

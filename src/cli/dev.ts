@@ -30,16 +30,19 @@ export const devCommand = new Command('dev')
     }),
   );
 
-function banner({ url, settings, simulator, temporalUi, ownApiKey }: LocalStack, dir: string) {
+function banner({ url, settings, simulator, ownApiKey }: LocalStack, dir: string) {
   // A key that the user set is theirs to keep out of terminals and logs.
   const key = ownApiKey ? (settings.apiKey ?? '') : '$API_KEY';
   const auth = `-H "Authorization: Bearer ${key}"`;
   const addresses = {
     API: url,
+    Console: `${url}/console`,
     'API docs': `${url}/docs`,
     'API key': ownApiKey ? key : 'the one in API_KEY',
     Temporal: settings.temporal.address,
-    'Temporal UI': temporalUi,
+    'Temporal UI':
+      settings.temporalUiUrl &&
+      `${settings.temporalUiUrl} (shows payloads once you are signed in to the console)`,
     Adobe: simulator
       ? `simulated; the admins' inbox is at ${simulator.url}/inbox`
       : settings.sign.discoveryUrl,

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import pretty from 'pino-pretty';
 import { generateKey } from '../crypto/keyring.js';
 import { randomSecret } from '../crypto/secrets.js';
-import { freePort, lockFolder, startPostgres, startTemporal } from '../embedded/index.js';
+import { freePort, lockFolder, startPostgres, startTemporal, startUiFront } from '../embedded/index.js';
 import { createLogger } from '../log.js';
 import { startService } from '../service.js';
 import { readSettings, type Environment } from '../settings.js';
@@ -75,17 +75,17 @@ export async function startLocalStack(
     lifetime.onEnd(() => postgres.stop());
     env.DATABASE_URL = postgres.url;
   }
-  let temporalUi;
   if (lacks('TEMPORAL_ADDRESS')) {
-    const ports = { port: await port(7233), uiPort: await port(8233) };
-    const temporal = await startTemporal({ dir: join(dir, 'temporal'), ui: true, ...ports, progress });
+    const [grpcPort, uiPort] = [await port(7233), await port(8233)];
+    const temporal = await startTemporal({ dir: join(dir, 'temporal'), ui: true, port: grpcPort, progress });
     lifetime.onEnd(() => temporal.stop());
     Object.assign(env, {
       TEMPORAL_ADDRESS: temporal.address,
       TEMPORAL_NAMESPACE: 'default',
       TEMPORAL_TLS: 'false',
     });
-    temporalUi = temporal.uiUrl;
+    lifetime.onEnd(await startUiFront(temporal.uiUrl ?? '', uiPort, `${url}/codec`));
+    env.TEMPORAL_UI_URL = `http://127.0.0.1:${uiPort}`;
   }
 
   progress('Starting the service');
@@ -104,7 +104,7 @@ export async function startLocalStack(
   lifetime.onEnd(() => rm(join(dir, DEV_SETTINGS), { force: true }));
   for (let tries = 0; tries < 100 && !service.isPolling(); tries++) await sleep(100);
 
-  return { url, settings, log, simulator, temporalUi, kept, keep, ownApiKey: lacks('API_KEY') };
+  return { url, settings, log, simulator, kept, keep, ownApiKey: lacks('API_KEY') };
 }
 
 async function simulate(dir: string, port: number) {

@@ -2,8 +2,10 @@
 import { Command } from 'commander';
 import { version } from '../version.js';
 import { apiKeysCommand } from './api-keys.js';
+import { customersCommand } from './customers.js';
 import { demoCommand } from './demo.js';
 import { devCommand } from './dev.js';
+import { doctorCommand } from './doctor.js';
 import { importCommand } from './import.js';
 import { keysCommand } from './keys.js';
 import { reconcileCommand } from './reconcile.js';
@@ -17,10 +19,20 @@ const program = new Command('sign-provisioner')
   .addCommand(demoCommand)
   .addCommand(serveCommand)
   .addCommand(simulateCommand)
+  .addCommand(doctorCommand)
+  .addCommand(customersCommand)
   .addCommand(importCommand)
   .addCommand(apiKeysCommand)
   .addCommand(keysCommand)
   .addCommand(reconcileCommand);
+
+function exitTwoOnBadUsage(command: Command) {
+  command
+    .showHelpAfterError('(add --help for usage)')
+    .exitOverride(({ exitCode }) => process.exit(exitCode && 2));
+  command.commands.forEach(exitTwoOnBadUsage);
+}
+exitTwoOnBadUsage(program);
 
 try {
   await program.parseAsync();

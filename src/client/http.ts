@@ -11,6 +11,11 @@ export interface ClientOptions {
   fetch?: typeof fetch;
 }
 
+export interface Answer {
+  reply: unknown;
+  serverTime: number;
+}
+
 const LONGEST_WAIT_MS = 30_000;
 const PASSING = [429, 502, 503, 504];
 
@@ -88,11 +93,11 @@ export function createHttp({
   }
 
   /** Every route of the service's own is safe to repeat. */
-  function json<Reply>(
+  function json(
     method: string,
     path: string,
     { body, query = {} }: { body?: object; query?: object } = {},
-  ) {
+  ): Promise<Answer> {
     const given = Object.entries(query).filter(([, value]) => value !== undefined);
     const search = given.length > 0 ? `?${new URLSearchParams(given).toString()}` : '';
     return retrying(async (earlier) => {
@@ -104,7 +109,7 @@ export function createHttp({
       // The answer to the first try may have been all that was lost.
       const erased = method === 'DELETE' && (response.ok || (earlier > 0 && response.status === 404));
       if (!response.ok && !erased) throw await errorFrom(response);
-      const reply = (erased ? undefined : await response.json()) as Reply;
+      const reply = erased ? undefined : await response.json();
       return { reply, serverTime: Date.parse(response.headers.get('date') ?? '') };
     });
   }

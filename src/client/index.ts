@@ -1,7 +1,7 @@
 import { SignProvisionerError } from './errors.js';
 import { createHttp, errorFrom, isProblem, pause, type ClientOptions } from './http.js';
 import { createTokenCache } from './token-cache.js';
-import type { ConsentAnswer, Customer, CustomerEvent, NewCustomer, Status, Token } from './types.js';
+import type { ConsentAnswer, Customer, CustomerEvent, History, NewCustomer, Status, Token } from './types.js';
 
 export { SignProvisionerError, type ClientOptions };
 export type * from './types.js';
@@ -20,7 +20,7 @@ export function createClient(options: ClientOptions) {
   const http = createHttp(options);
   const tokens = createTokenCache();
   const call = async <Reply>(...request: Parameters<typeof http.json>) =>
-    (await http.json<Reply>(...request)).reply;
+    (await http.json(...request)).reply as Reply;
   const get = async (id: string) => call<Customer>('GET', pathOf(id));
 
   async function* pages<Item>(path: string, query: { cursor?: string }) {
@@ -49,6 +49,8 @@ export function createClient(options: ClientOptions) {
       /** `limit` is the size of a page; it goes through them all. */
       list: (filter: { status?: Status; shard?: string; q?: string; limit?: number; cursor?: string } = {}) =>
         pages<Customer>('/v1/customers', filter),
+      history: async (id: string, query: { runs?: number } = {}) =>
+        call<History>('GET', `${pathOf(id)}/history`, { query }),
       activate: async (id: string) => call<Customer>('POST', `${pathOf(id)}/activation`),
       connectLink: async (id: string) =>
         call<{ url: string; expiresAt: string }>('POST', `${pathOf(id)}/connect-links`),
@@ -80,10 +82,8 @@ export function createClient(options: ClientOptions) {
     tokens: {
       /** From this client's cache while it has `minTtl` seconds left, and is not about to expire. */
       get: (id: string, { minTtl }: { minTtl?: number } = {}) =>
-        tokens.get(id, minTtl ?? 0, () =>
-          http.json<Token>('GET', `${pathOf(id)}/token`, { query: { minTtl } }),
-        ),
-      refresh: (id: string) => tokens.load(id, () => http.json<Token>('POST', `${pathOf(id)}/token/refresh`)),
+        tokens.get(id, minTtl ?? 0, () => http.json('GET', `${pathOf(id)}/token`, { query: { minTtl } })),
+      refresh: (id: string) => tokens.load(id, () => http.json('POST', `${pathOf(id)}/token/refresh`)),
     },
 
     events: {

@@ -1,3 +1,4 @@
+import type { Answer } from './http.js';
 import type { Token } from './types.js';
 
 interface Entry {
@@ -13,9 +14,10 @@ const MOST_ENTRIES = 10_000;
 export function createTokenCache() {
   const entries = new Map<string, Promise<Entry>>();
 
-  async function load(id: string, ask: () => Promise<{ reply: Token; serverTime: number }>) {
+  async function load(id: string, ask: () => Promise<Answer>) {
     const askedAt = Date.now();
-    const loading = ask().then(({ reply: token, serverTime }) => {
+    const loading = ask().then(({ reply, serverTime }) => {
+      const token = reply as Token;
       // By the service's clock, which may not be ours. Its Date header is rounded down to a second.
       const left = Date.parse(token.expiresAt) - (serverTime + 1000 || askedAt);
       return { token, expiresAt: askedAt + left, margin: Math.min(60_000, left / 2) };

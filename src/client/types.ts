@@ -5,6 +5,7 @@ import type { Event } from '../api/event-routes.js';
 import type { Token as TokenSchema } from '../api/token-routes.js';
 import type { CustomerRequest } from '../customers/request.js';
 
+export type { History, HistoryEntry } from '../history/entry.js';
 export type { Reason } from '../customers/reasons.js';
 export type { Status } from '../customers/status.js';
 export type { ConsentAnswer } from '../workflows/definitions.js';

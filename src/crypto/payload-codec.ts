@@ -10,6 +10,17 @@ const fromBase64 = (text: string) => Buffer.from(text, 'base64');
 const mapValues = <A, B>(record: Record<string, A>, convert: (value: A) => B) =>
   Object.fromEntries(Object.entries(record).map(([key, value]) => [key, convert(value)]));
 
+/** Temporal's own JSON form of a payload, which is also what we encrypt. */
+export const payloadToJson = ({ metadata, data }: Payload) => ({
+  metadata: mapValues(metadata ?? {}, toBase64),
+  data: toBase64(data),
+});
+
+export const payloadFromJson = ({ metadata, data }: ReturnType<typeof payloadToJson>): Payload => ({
+  metadata: mapValues(metadata, fromBase64),
+  data: fromBase64(data),
+});
+
 /** The id of the key that a payload needs, if it is one of ours. */
 export const payloadKeyId = ({ metadata }: Payload) =>
   asText(metadata?.encoding) === ENCODING ? asText(metadata?.['encryption-key-id']) : undefined;
@@ -23,18 +34,16 @@ export function createPayloadCodec(keyring: Keyring, labels: readonly string[] =
 
   function encode(payload: Payload): Payload {
     if (plain.has(asText(payload.data))) return payload;
-    const whole = { metadata: mapValues(payload.metadata ?? {}, toBase64), data: toBase64(payload.data) };
     return {
       metadata: { encoding: Buffer.from(ENCODING), 'encryption-key-id': Buffer.from(keyring.activeId) },
-      data: Buffer.from(keyring.seal(JSON.stringify(whole), CONTEXT)),
+      data: Buffer.from(keyring.seal(JSON.stringify(payloadToJson(payload)), CONTEXT)),
     };
   }
 
   function decode(payload: Payload): Payload {
     if (payloadKeyId(payload) === undefined) return payload;
     const opened = keyring.open(asText(payload.data), CONTEXT).toString();
-    const whole = JSON.parse(opened) as { metadata: Record<string, string>; data: string };
-    return { metadata: mapValues(whole.metadata, fromBase64), data: fromBase64(whole.data) };
+    return payloadFromJson(JSON.parse(opened) as ReturnType<typeof payloadToJson>);
   }
 
   return {

@@ -3,15 +3,24 @@ import { readCountry } from './countries.js';
 
 // Postgres stores neither NUL nor half a surrogate pair, and no name holds a control character.
 const PRINTABLE = /^[^\p{Cc}\p{Cs}]*$/u;
+// For the OpenAPI text, in what every reader of patterns knows.
+const CONTROLS = String.raw`\x00-\x1f\x7f-\x9f`;
 const NOT_PRINTABLE = 'must hold no control characters or lone surrogates';
 
 export const printable = (max: number) =>
   z
     .string()
     .max(max)
-    .refine((value) => PRINTABLE.test(value), NOT_PRINTABLE);
+    .refine((value) => PRINTABLE.test(value), NOT_PRINTABLE)
+    .meta({ pattern: `^[^${CONTROLS}]*$` });
 
-const text = (max: number) => z.string().trim().min(1).pipe(printable(max)).meta({ maxLength: max });
+const text = (max: number) =>
+  z
+    .string()
+    .trim()
+    .min(1)
+    .pipe(printable(max))
+    .meta({ maxLength: max, pattern: `^[^${CONTROLS}]*[^\\s${CONTROLS}][^${CONTROLS}]*$` });
 
 export const CustomerId = printable(200)
   .min(1)
@@ -19,7 +28,11 @@ export const CustomerId = printable(200)
   .refine((id) => Buffer.byteLength(id) <= 200, 'must be at most 200 bytes of UTF-8')
   .refine((id) => id === id.trim(), 'must not begin or end with a space')
   .refine((id) => id !== '.' && id !== '..', 'must not be "." or "..", which no URL can carry')
-  .meta({ description: 'Your own id for the customer, and the idempotency key.', examples: ['acme'] });
+  .meta({
+    description: 'Your own id for the customer, and the idempotency key.',
+    pattern: `^[^\\s${CONTROLS}]([^${CONTROLS}]*[^\\s${CONTROLS}])?$`,
+    examples: ['acme'],
+  });
 
 export const CountryCode = z
   .string()
@@ -75,6 +88,8 @@ export const CustomerRequest = z.strictObject({
     .optional()
     .meta({
       description: 'Where the admin goes after consent, with `id`, `status` and any `reason` in the query.',
+      format: 'uri',
+      pattern: '^https?://.',
       examples: ['https://app.example/settings/signing'],
     }),
   existingAccount: z
@@ -94,7 +109,8 @@ export const Consent = z
   .refine(({ code, error }) => (code === undefined) !== (error === undefined), {
     error: 'send either code or error',
     path: ['code'],
-  });
+  })
+  .meta({ oneOf: [{ required: ['code'] }, { required: ['error'] }] });
 
 export type Consent = z.output<typeof Consent>;
 

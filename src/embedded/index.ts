@@ -4,3 +4,4 @@ export { startPostgres } from './postgres.js';
 export type { Progress, Server } from './server.js';
 export { temporalBinary } from './temporal-binary.js';
 export { startTemporal } from './temporal.js';
+export { startUiFront } from './ui-front.js';

@@ -1,6 +1,7 @@
 import type { Logger } from 'pino';
 import type { SignClient } from '../acrobat-sign/client.js';
 import type { Keyring } from '../crypto/keyring.js';
+import type { Metrics } from '../metrics.js';
 import type { Settings } from '../settings.js';
 import type { Database } from '../store/database.js';
 import type { Workflows } from '../temporal/workflows.js';
@@ -16,6 +17,7 @@ export interface Dependencies {
   partner: Partner;
   workflows: Workflows;
   shared: SharedWork;
+  metrics: Metrics;
   log: Logger;
   now: () => Date;
 }

@@ -3,7 +3,14 @@ import { shardOf } from '../acrobat-sign/hosts.js';
 import type { Reason } from '../customers/reasons.js';
 import type { Status } from '../customers/status.js';
 import { changeCustomer } from '../store/customers.js';
-import { findCurrentGrant, markRead, openToken, type Grant } from '../store/grants.js';
+import {
+  findCurrentGrant,
+  findServable,
+  markRead,
+  openToken,
+  type Grant,
+  type Servable,
+} from '../store/grants.js';
 import type { Dependencies } from './dependencies.js';
 import { reportFailure } from './failures.js';
 import { refreshGrant } from './refresh.js';
@@ -22,19 +29,24 @@ export type Reading =
 export async function readToken(
   deps: Dependencies,
   id: string,
-  { minTtlMs, refreshIf }: { minTtlMs?: number; refreshIf?: (stored: Grant) => boolean },
+  { minTtlMs, refreshIf }: { minTtlMs?: number; refreshIf?: (stored: Servable) => boolean },
 ): Promise<Reading> {
+  const left = (grant: Servable) => between(deps.now(), grant.expiresAt);
+  const isGood = (grant: Servable) =>
+    left(grant) > Math.max(minTtlMs ?? 0, Math.min(MINUTE, lifeOf(grant) / 10));
+
+  // Nearly every read ends here.
+  const servable = await findServable(deps.db, id);
+  if (servable) await markInUse(deps, servable);
+  if (servable && isGood(servable) && !refreshIf?.(servable)) return serve(deps, servable);
+
   const first = await findCurrentGrant(deps.db, id);
   if (first?.status !== 'connected' || !first.grant)
     return { outcome: 'not_connected', status: first?.status };
   const seen = first.grant;
-  if (minTtlMs && minTtlMs > lifeOf(seen)) return { outcome: 'life_too_short', lifeMs: lifeOf(seen) };
-  await markInUse(deps, seen);
-
   const force = refreshIf?.(seen) ?? false;
-  const left = (grant: Grant) => between(deps.now(), grant.expiresAt);
-  const comfortable = Math.min(MINUTE, lifeOf(seen) / 10);
-  if (!force && left(seen) > Math.max(minTtlMs ?? 0, comfortable)) return serve(deps, seen);
+  if (!force && isGood(seen)) return serve(deps, seen);
+  if (minTtlMs && minTtlMs > lifeOf(seen)) return { outcome: 'life_too_short', lifeMs: lifeOf(seen) };
 
   const willDo = (grant: Grant) => !force && left(grant) > (minTtlMs ?? 0);
   const resting = seen.retryAt && seen.retryAt > deps.now();
@@ -61,9 +73,9 @@ export async function readToken(
 }
 
 /** One write in a token's life, unless customers go idle sooner than tokens expire. */
-async function markInUse({ db, now, settings }: Dependencies, grant: Grant) {
+async function markInUse({ db, now, settings }: Dependencies, grant: Servable) {
   const stale = between(grant.lastReadAt, now()) > settings.idleAfterMs / 2;
-  if (stale || grant.lastReadAt < grant.refreshedAt) await markRead(db, grant, now());
+  if (stale || grant.lastReadAt < grant.refreshedAt) await markRead(db, { grant, now: now() });
 }
 
 /** Ends when this process or another has tried the refresh. */
@@ -92,7 +104,7 @@ export async function wakeTokenWorkflow({ db, workflows, settings, now }: Depend
   await workflows.wakeTokens(id, Math.max(0, between(now(), due)));
 }
 
-async function serve(deps: Dependencies, grant: Grant): Promise<Reading> {
+async function serve(deps: Dependencies, grant: Servable): Promise<Reading> {
   try {
     return { outcome: 'token', token: tokenOf(deps, grant) };
   } catch (error) {
@@ -102,7 +114,7 @@ async function serve(deps: Dependencies, grant: Grant): Promise<Reading> {
   }
 }
 
-const tokenOf = ({ keyring }: Dependencies, grant: Grant) => ({
+const tokenOf = ({ keyring }: Dependencies, grant: Servable) => ({
   accessToken: openToken(keyring, grant, 'accessToken'),
   tokenType: 'Bearer' as const,
   expiresAt: grant.expiresAt.toISOString(),

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { AdobeError } from '../acrobat-sign/errors.js';
 import { updateCustomer, withCustomer } from '../store/customers.js';
+import { countRefresh } from '../store/fleet.js';
 import { extendLease, openToken, saveTokens, sealToken, takeLease, type Grant } from '../store/grants.js';
 import type { Dependencies } from './dependencies.js';
 import { recordFailure } from './failures.js';
@@ -21,14 +22,16 @@ export async function refreshGrant(deps: Dependencies, grant: Grant, { relocate 
   if (!leased) return false;
   const extend = (ms: number) => extendLease(deps.db, grant, leaseId, ms).catch(() => undefined);
   const keeper = setInterval(() => void extend(LEASE), LEASE / 4);
+  let succeeded = true;
   try {
     const renewal = await renewTokens(deps, leased);
     if (renewal) await checkShard(deps, renewal.grant, { moved: renewal.elsewhere, relocate });
   } catch (error) {
+    succeeded = false;
     await recordFailure(deps, leased, error);
   } finally {
     clearInterval(keeper);
-    await extend(0);
+    await Promise.all([extend(0), countRefresh(deps.db, succeeded).catch(() => undefined)]);
   }
   return true;
 }

@@ -8,11 +8,12 @@ export const DAY = 24 * 60 * MINUTE;
 
 /** Adobe's: a refresh token dies after this long without use. */
 const REFRESH_TOKEN_LIFE = 60 * DAY;
-const KEEP_ALIVE = 7 * DAY;
+export const KEEP_ALIVE = 7 * DAY;
 
 export const after = (time: Date, ms: number) => new Date(time.getTime() + ms);
 export const between = (from: Date, to: Date) => to.getTime() - from.getTime();
-export const lifeOf = (grant: TokenTimes) => between(grant.refreshedAt, grant.expiresAt);
+export const lifeOf = (grant: Omit<TokenTimes, 'refreshAfter'>) =>
+  between(grant.refreshedAt, grant.expiresAt);
 
 /** Counts from when we asked, so a slow reply cannot make a token look younger than it is. */
 export function tokenTimes(askedAt: Date, lifeMs: number, random = Math.random()): TokenTimes {

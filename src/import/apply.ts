@@ -4,6 +4,7 @@ import { importedCandidate } from '../grants/adopt.js';
 import { confirmCandidates } from '../grants/confirm.js';
 import type { Dependencies } from '../grants/dependencies.js';
 import { wakeTokenWorkflow } from '../grants/read.js';
+import { addAction } from '../store/actions.js';
 import { admitCustomer, findCustomer, findCustomers } from '../store/customers.js';
 import { addCandidate } from '../store/grants.js';
 import type { BadRow, Row } from './rows.js';
@@ -45,6 +46,7 @@ export async function importRow(
   const admission = await db.transaction(async (tx) => {
     const admitted = await admitCustomer(tx, request, settings.accountDefaults);
     const isNew = admitted.outcome === 'created' || admitted.outcome === 'restarted';
+    if (isNew) await addAction(tx, id, 'import', { id: 'cli', name: 'The command line' });
     if (grant && isNew) await addCandidate(tx, importedCandidate(deps, id, grant));
     return admitted;
   });

@@ -3,7 +3,7 @@ import { buffer } from 'node:stream/consumers';
 import { decodeText } from '../text-file.js';
 import { readCsv } from './csv.js';
 import { fieldOf } from './fields.js';
-import { readJsonLines } from './json-lines.js';
+import { isJsonLines, readJsonLines } from './json-lines.js';
 import { checkRows } from './rows.js';
 
 const MAX_BYTES = 64 * 1024 * 1024;
@@ -21,7 +21,7 @@ export async function readImportFile(path: string, encoding?: string) {
   if (/^\s*\[\s*[{\]]/.test(text))
     throw new Error("This is a JSON array. Write one object a line: jq -c '.[]' does that.");
 
-  const raws = text.trimStart().startsWith('{') ? readJsonLines(text) : readCsv(text);
+  const raws = isJsonLines(text) ? readJsonLines(text) : readCsv(text);
   if (raws.length === 0) throw new Error('The file has no rows.');
 
   const headings = [...new Set(raws.flatMap(({ cells }) => cells.map(([heading]) => heading.trim())))];

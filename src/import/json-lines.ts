@@ -3,10 +3,16 @@ import type { RawRow } from './fields.js';
 const isObject = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
+/** A blank line or a comment. */
+const isAside = (line: string) => /^\s*(#|\/\/|```|$)/.test(line);
+
+export const isJsonLines = (text: string) =>
+  /^\s*\{/.test(text.split('\n', 1000).find((line) => !isAside(line)) ?? '');
+
 /** One object a line, flat or shaped like the body of `POST /v1/customers`. */
 export function readJsonLines(text: string) {
   return text.split('\n').flatMap((source, index): RawRow[] => {
-    if (source.trim() === '') return [];
+    if (isAside(source)) return [];
     const line = index + 1;
     const object = parse(source.trim());
     if (!isObject(object)) return [{ line, cells: [], problem: 'is not a JSON object on one line' }];

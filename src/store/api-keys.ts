@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { fingerprint, randomSecret } from '../crypto/secrets.js';
 import type { Scope } from '../scopes.js';
+import { batched } from './batched.js';
 import type { Sql } from './database.js';
 
 export interface ApiKey {
@@ -30,10 +31,13 @@ export const listApiKeys = (sql: Sql) =>
   sql.query<ApiKey>(`select ${COLUMNS} from api_keys order by created_at`);
 
 /** Never cached, so a revocation holds on every copy as soon as it has returned. */
-export async function findLiveApiKey(sql: Sql, keyHash: string) {
-  const query = 'select id, name, scopes from api_keys where key_hash = $1 and revoked_at is null';
-  return (await sql.query<Pick<ApiKey, 'id' | 'name' | 'scopes'>>(query, [keyHash]))[0];
-}
+export const findLiveApiKey = batched(async (sql, keyHashes: string[]) => {
+  const keys = await sql.query<Pick<ApiKey, 'id' | 'name' | 'scopes'> & { keyHash: string }>(
+    'select key_hash, id, name, scopes from api_keys where key_hash = any($1) and revoked_at is null',
+    [keyHashes],
+  );
+  return keys.map(({ keyHash, ...key }) => [keyHash, key]);
+});
 
 export async function revokeApiKey(sql: Sql, id: string) {
   const query = `update api_keys set revoked_at = coalesce(revoked_at, now()) where id = $1 returning ${COLUMNS}`;

@@ -134,12 +134,12 @@ export function listCustomers(
   filter: { status?: Status; shard?: string; q?: string; after?: string; limit: number },
 ) {
   return sql.query<Customer>(
-    `select * from customers
-     where ($1::text is null or status = $1) and ($2::text is null or shard = $2)
-       and ($3::text is null or id > $3)
-       and ($4::text is null or id collate "default" ilike $4 or request ->> 'company' ilike $4
-            or request #>> '{admin,email}' ilike $4)
-     order by id limit $5`,
+    `select * from customers where id = any(array(
+       select id from customers
+       where ($1::text is null or status = $1) and ($2::text is null or shard = $2)
+         and ($3::text is null or id > $3) and ($4::text is null or search like lower($4))
+       order by id limit $5))
+     order by id`,
     [
       filter.status,
       filter.shard,

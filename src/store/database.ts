@@ -57,7 +57,11 @@ function sqlOn(client: pg.Pool | pg.PoolClient): Sql {
       const names = fields.map(({ name }) =>
         name.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase()),
       );
-      return rows.map((row) => Object.fromEntries(names.map((name, column) => [name, row[column]])) as Row);
+      return rows.map((cells) => {
+        const row: Record<string, unknown> = {};
+        names.forEach((name, column) => (row[name] = cells[column]));
+        return row as Row;
+      });
     },
   };
 }

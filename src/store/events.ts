@@ -62,3 +62,10 @@ export function listEvents(db: Database, after: string | undefined, limit: numbe
     return tx.query<StoredEvent>(query, [start?.sequence ?? 0, limit]);
   });
 }
+
+/** Newest first. */
+export const findEventsOf = (sql: Sql, customerId: string, limit: number) =>
+  sql.query<StoredEvent>('select * from events where customer_id = $1 order by position desc limit $2', [
+    customerId,
+    limit,
+  ]);

@@ -1,6 +1,7 @@
 import type { Keyring } from '../crypto/keyring.js';
 import type { Reason } from '../customers/reasons.js';
 import type { Status } from '../customers/status.js';
+import { batched } from './batched.js';
 import type { Sql } from './database.js';
 
 export interface TokenTimes {
@@ -35,17 +36,16 @@ export type TokenField = 'accessToken' | 'refreshToken';
 export const sealToken = (keyring: Keyring, customerId: string, field: TokenField, token: string) =>
   keyring.seal(token, [customerId, field]);
 
-export const openToken = (
+export const openToken = <Field extends TokenField>(
   keyring: Keyring,
-  grant: Pick<Grant, 'customerId' | TokenField>,
-  field: TokenField,
+  grant: { customerId: string } & Record<NoInfer<Field>, string>,
+  field: Field,
 ) => keyring.open(grant[field], [grant.customerId, field]).toString();
 
 /** Newest first. */
 export const findGrants = (sql: Sql, customerId: string) =>
   sql.query<Grant>('select * from grants where customer_id = $1 order by id desc', [customerId]);
 
-/** All that a token read needs, in one query. */
 export async function findCurrentGrant(sql: Sql, customerId: string) {
   const [row] = await sql.query<(Grant | { id: null }) & { status: Status }>(
     `select c.status, g.* from customers c
@@ -54,6 +54,44 @@ export async function findCurrentGrant(sql: Sql, customerId: string) {
   );
   return row && { status: row.status, grant: row.id === null ? undefined : (row as Grant) };
 }
+
+/** What serving a token that is good takes. */
+export type Servable = Pick<
+  Grant,
+  | 'id'
+  | 'customerId'
+  | 'accessToken'
+  | 'apiAccessPoint'
+  | 'webAccessPoint'
+  | 'lastReadAt'
+  | 'refreshedAt'
+  | 'expiresAt'
+>;
+
+type Times = 'lastReadAt' | 'refreshedAt' | 'expiresAt';
+
+// Numbers, because parsing timestamps would be the largest part of a read.
+const inMs = (column: string) => `round(date_part('epoch', ${column}) * 1000) as ${column}`;
+
+/** The current grant of a customer that is connected. */
+export const findServable = batched(async (sql, customerIds: string[]) => {
+  const rows = await sql.query<Omit<Servable, Times> & Record<Times, number>>(
+    `select g.id, customer_id, access_token, g.api_access_point, g.web_access_point,
+       ${inMs('last_read_at')}, ${inMs('refreshed_at')}, ${inMs('expires_at')}
+     from grants g join customers c on c.id = customer_id
+     where customer_id = any($1) and state = 'current' and status = 'connected'`,
+    [customerIds],
+  );
+  return rows.map((row): [string, Servable] => [
+    row.customerId,
+    {
+      ...row,
+      lastReadAt: new Date(row.lastReadAt),
+      refreshedAt: new Date(row.refreshedAt),
+      expiresAt: new Date(row.expiresAt),
+    },
+  ]);
+});
 
 type NewGrant = TokenTimes &
   Pick<Grant, 'customerId' | 'codeHash' | TokenField | 'apiAccessPoint' | 'webAccessPoint' | 'locateAfter'>;
@@ -158,12 +196,21 @@ export async function extendLease(sql: Sql, grant: Grant, leaseId: string, ms: n
   );
 }
 
-export async function markRead(sql: Sql, grant: Grant, now: Date) {
+/** A row that is locked is left to a later read, so that no reader waits on a writer. */
+export const markRead = batched(async (sql, marks: { grant: Servable; now: Date }[]) => {
   await sql.query(
-    'update grants set last_read_at = $2 where id = $1 and last_read_at <= $3 and last_read_at < $2',
-    [grant.id, now, grant.lastReadAt],
+    `update grants set last_read_at = due.at
+     from (select id, at from grants join unnest($1::bigint[], $2::timestamptz[], $3::timestamptz[]) mark (id, seen, at) using (id)
+           where last_read_at < seen + interval '1 ms' for no key update of grants skip locked) due
+     where grants.id = due.id`,
+    [
+      marks.map(({ grant }) => grant.id),
+      marks.map(({ grant }) => grant.lastReadAt),
+      marks.map(({ now }) => now),
+    ],
   );
-}
+  return [];
+});
 
 export async function deleteGrant(sql: Sql, { id, version, state }: Grant) {
   const deleted = await sql.query(

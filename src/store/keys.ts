@@ -18,19 +18,23 @@ export async function countGrantsByKey(sql: Sql) {
  * Throws if this is the wrong keyring for the database. Returns the ids of keys that some grants
  * still need, as those few must not keep the others from being served.
  */
-export async function checkKeys(sql: Sql, keyring: Keyring) {
+export async function checkKeys(sql: Sql, keyring: Keyring, { remember = true } = {}) {
   const used = [...(await countGrantsByKey(sql)).keys()];
   const missing = used.filter((id) => !keyring.ids.includes(id));
   if (used.length > 0 && missing.length === used.length) {
     throw new Error(`ENCRYPTION_KEYS lacks the key that the stored tokens need: ${missing.join(', ')}.`);
   }
   for (const id of keyring.ids) {
-    const [check] = await sql.query<{ ciphertext: string }>(
-      `insert into key_checks values ($1, $2) on conflict (key_id) do update set key_id = $1 returning ciphertext`,
-      [id, keyring.seal(id, CHECK, id)],
-    );
+    if (remember)
+      await sql.query('insert into key_checks values ($1, $2) on conflict do nothing', [
+        id,
+        keyring.seal(id, CHECK, id),
+      ]);
+    const [check] = await sql.query<{ ciphertext: string }>('select * from key_checks where key_id = $1', [
+      id,
+    ]);
     try {
-      keyring.open(check?.ciphertext ?? '', CHECK);
+      if (check) keyring.open(check.ciphertext, CHECK);
     } catch {
       throw new Error(
         `The key "${id}" in ENCRYPTION_KEYS is not the one that this database knows by that id. Restore it; a new key needs a new id.`,
@@ -92,4 +96,24 @@ export async function* rotateGrants(db: Database, keyring: Keyring) {
     after = batch.last;
     yield batch;
   }
+}
+
+/** Tries to open every stored token. `unreadable` has the ids of the customers whose tokens did not. */
+export async function findUnreadableGrants(sql: Sql, keyring: Keyring) {
+  const found = { read: 0, unreadable: [] as string[] };
+  let grants: Grant[] = [];
+  do {
+    grants = await sql.query<Grant>('select * from grants where id > $1 order by id limit 2000', [
+      grants.at(-1)?.id ?? 0,
+    ]);
+    found.read += grants.length;
+    for (const grant of grants) {
+      try {
+        for (const field of FIELDS) openToken(keyring, grant, field);
+      } catch {
+        found.unreadable.push(grant.customerId);
+      }
+    }
+  } while (grants.length > 0);
+  return found;
 }

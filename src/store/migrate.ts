@@ -1,8 +1,10 @@
+import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import pg from 'pg';
 import Postgrator from 'postgrator';
-import { DatabaseUnavailable } from './database.js';
+import { DatabaseUnavailable, type Sql } from './database.js';
 
+const FOLDER = join(import.meta.dirname, 'migrations').replaceAll('\\', '/');
 const MIGRATION_LOCK = 7_316_001;
 
 /** Applies what is missing, all or nothing. Any number of copies may do so at once. */
@@ -15,10 +17,9 @@ export async function migrate(url: string, version = 'max') {
     throw new DatabaseUnavailable(`Cannot connect to Postgres at DATABASE_URL: ${message || String(code)}`);
   });
   try {
-    const folder = join(import.meta.dirname, 'migrations').replaceAll('\\', '/');
     const postgrator = new Postgrator({
       driver: 'pg',
-      migrationPattern: `${folder.replace(/[*?()[\]{}!]/g, '\\$&')}/*.sql`,
+      migrationPattern: `${FOLDER.replace(/[*?()[\]{}!]/g, '\\$&')}/*.sql`,
       schemaTable: 'schema_migrations',
       newline: 'LF',
       execQuery: (sql) => client.query(sql),
@@ -33,4 +34,10 @@ export async function migrate(url: string, version = 'max') {
   } finally {
     await client.end();
   }
+}
+
+export async function pendingMigrations(sql: Sql) {
+  const [begun] = await sql.query(`select where to_regclass('schema_migrations') is not null`);
+  const [row] = begun ? await sql.query<{ max: string }>('select max(version) from schema_migrations') : [];
+  return readdirSync(FOLDER).filter((name) => parseInt(name) > Number(row?.max ?? 0)).length;
 }

@@ -1,12 +1,25 @@
+import { once } from 'node:events';
+import { createServer, type AddressInfo } from 'node:net';
 import { Runtime, type LogLevel, type LogMetadata } from '@temporalio/worker';
 import type { Logger } from 'pino';
 
-let runtimeInstalled = false;
+let installed: Promise<string> | undefined;
 
 /** Sends the SDK's log to ours, and leaves signals to the command. It can be done once in a process. */
-export function installRuntime(log: Logger) {
-  if (runtimeInstalled) return;
-  runtimeInstalled = true;
+export const installRuntime = (log: Logger) => (installed ??= install(log));
+
+/** The native core gives its metrics only over HTTP, so it gets a port on loopback and we pass them on. */
+export async function sdkMetrics() {
+  const reply = await fetch(`http://${String(await installed)}/metrics`).catch(() => undefined);
+  return reply?.ok ? reply.text() : '';
+}
+
+async function install(log: Logger) {
+  const probe = createServer().listen(0, '127.0.0.1');
+  await once(probe, 'listening');
+  const bindAddress = `127.0.0.1:${(probe.address() as AddressInfo).port}`;
+  await once(probe.close(), 'close');
+
   const write = (level: LogLevel, message: string, meta: LogMetadata = {}) => {
     const { workflowId, activityType, attempt, taskQueue, error } = meta as Record<string, unknown>;
     // The SDK's INFO is its own life cycle, and we have logged why an activity failed.
@@ -25,6 +38,12 @@ export function installRuntime(log: Logger) {
       warn: at('WARN'),
       error: at('ERROR'),
     },
-    telemetryOptions: { logging: { filter: { core: 'ERROR', other: 'ERROR' }, forward: {} } },
+    telemetryOptions: {
+      logging: { filter: { core: 'ERROR', other: 'ERROR' }, forward: {} },
+      metrics: { prometheus: { bindAddress } },
+    },
   });
+  // The port is bound when the runtime is first used, and is free only for now.
+  Runtime.instance();
+  return bindAddress;
 }

@@ -15,23 +15,36 @@ const GRPC = {
 
 const codeOf = (error: unknown): number => (isGrpcServiceError(error) ? error.code : 0);
 
-/** Adds our search attributes where we may. Returns whether the namespace has them. */
-export async function registerSearchAttributes({ connection, namespace, ask }: Workflows, log: Logger) {
+/** Temporal Cloud lets a client neither add nor list search attributes, but does let it search. */
+export async function missingSearchAttributes({ connection, namespace, ask }: Workflows) {
   const missing: string[] = [];
+  for (const { name } of Object.values(SEARCH_ATTRIBUTES)) {
+    const search = () =>
+      connection.workflowService.countWorkflowExecutions({ namespace, query: `${name} = "-"` });
+    if (!(await ask(() => isAccepted(search)))) missing.push(name);
+  }
+  return missing;
+}
+
+export function howToAdd(namespace: string, names: string[]) {
+  const flags = names.map((name) => `--name ${name} --type Keyword`).join(' ');
+  return `Add them as Keyword attributes (on Temporal Cloud, in the namespace's settings; else: temporal operator search-attribute create --namespace ${namespace} ${flags}), then restart the workers.`;
+}
+
+/** Adds our search attributes where we may. Returns whether the namespace has them. */
+export async function registerSearchAttributes(workflows: Workflows, log: Logger) {
+  const { connection, namespace, ask } = workflows;
+  const refused: string[] = [];
   for (const { name } of Object.values(SEARCH_ATTRIBUTES)) {
     const add = () =>
       connection.operatorService.addSearchAttributes({ namespace, searchAttributes: { [name]: KEYWORD } });
-    // Temporal Cloud lets a client neither add nor list them, but does let it search.
-    const search = () =>
-      connection.workflowService.countWorkflowExecutions({ namespace, query: `${name} = "x"` });
-    if (!(await ask(async () => (await isAccepted(add)) || isAccepted(search)))) missing.push(name);
+    if (!(await ask(() => isAccepted(add)))) refused.push(name);
   }
-  if (missing.length > 0) {
-    const flags = missing.map((name) => `--name ${name} --type Keyword`).join(' ');
+  const missing = refused.length > 0 ? await missingSearchAttributes(workflows) : [];
+  if (missing.length > 0)
     log.warn(
-      `Running without search attributes, which this connection may not add. To filter runs by status and shard, add the Keyword attributes ${missing.join(' and ')} to the namespace (on Temporal Cloud, in its settings; else: temporal operator search-attribute create --namespace ${namespace} ${flags}), then restart.`,
+      `Running without the search attributes ${missing.join(' and ')}. ${howToAdd(namespace, missing)}`,
     );
-  }
   return missing.length === 0;
 }
 

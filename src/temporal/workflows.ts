@@ -91,19 +91,22 @@ export function connectWorkflows({ namespace, ...server }: Settings['temporal'],
     );
   }
 
-  async function runsOf(workflowId: string) {
-    const runs = new Set<string>();
-    const quoted = workflowId.replace(/[\\"]/g, '\\$&');
-    for await (const { runId } of tokens.list({ query: `WorkflowId = "${quoted}"` })) runs.add(runId);
-    // The list lags, and may not have the newest run yet.
-    const newest = await tokens.getHandle(workflowId).describe().catch(unlessGone);
-    return newest ? runs.add(newest.runId) : runs;
-  }
+  /** The runs that Temporal still has, newest first, and what the newest is retrying. */
+  const runsOf = (workflowId: string, most = Infinity) =>
+    ask(async () => {
+      // The list lags, and may not have the newest run yet.
+      const newest = await tokens.getHandle(workflowId).describe().catch(unlessGone);
+      const runIds = new Set(newest && [newest.runId]);
+      const query = `WorkflowId = "${workflowId.replace(/[\\"]/g, '\\$&')}"`;
+      for await (const { runId } of tokens.list({ query })) if (runIds.add(runId).size >= most) break;
+      return { runIds: [...runIds], pending: newest?.raw.pendingActivities ?? [] };
+    });
 
   return {
     connection,
     namespace,
     ask,
+    runsOf,
 
     /** Returns false if it was running already. `replace` ends a run that is still closing after a failure. */
     startOnboarding: (id: string, { replace = false } = {}) =>
@@ -128,7 +131,7 @@ export function connectWorkflows({ namespace, ...server }: Settings['temporal'],
     deleteOnboardings: (id: string) =>
       ask(async () => {
         const workflowId = onboardingId(id);
-        for (const runId of await runsOf(workflowId)) {
+        for (const runId of (await runsOf(workflowId)).runIds) {
           await connection.workflowService
             .deleteWorkflowExecution({ namespace, workflowExecution: { workflowId, runId } })
             .catch(unlessGone);

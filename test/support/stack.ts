@@ -62,6 +62,7 @@ export async function startStack(
       TEMPORAL_ADDRESS: stack.temporal.address,
       ENCRYPTION_KEYS: generateKey('k1'),
       API_KEY,
+      TEMPORAL_UI_URL: stack.temporal.uiUrl ?? '',
       LOG_LEVEL: 'debug',
       RATE_LIMIT: '100000',
       ...env,

@@ -15,8 +15,13 @@ create table customers (
   api_access_point text,
   web_access_point text,
   created_at timestamptz not null default now(),
-  updated_at timestamptz not null default now()
+  updated_at timestamptz not null default now(),
+  search text collate "default" generated always as (lower(
+    id collate "default" || E'\n' || (request #>> '{admin,email}') || E'\n' || coalesce(request ->> 'company', ''))) stored
 );
+-- These let a search and the overview read an index and not the wide rows.
+create index customers_search on customers (id) include (search, status, shard);
+create index customers_counts on customers (status, shard);
 create index customers_by_status on customers (status, id);
 create index customers_by_shard on customers (shard, id);
 
@@ -118,3 +123,28 @@ create table api_keys (
   created_at timestamptz not null default now(),
   revoked_at timestamptz
 );
+
+-- Who asked for what. It holds no personal data, and outlives an erased customer.
+create table actions (
+  id bigint generated always as identity primary key,
+  customer_id text collate "C" not null,
+  action text not null,
+  key_id text not null,
+  key_name text not null,
+  created_at timestamptz not null default now()
+);
+create index actions_by_customer on actions (customer_id, id);
+
+create table console_sessions (
+  token_hash text primary key,
+  key_hash text not null,
+  expires_at timestamptz not null
+);
+
+create table refresh_counts (
+  hour timestamptz primary key,
+  succeeded integer not null,
+  failed integer not null
+);
+
+create index customers_in_trouble on customers (updated_at) where reason is not null;

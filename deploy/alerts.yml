@@ -1,0 +1,53 @@
+# Prometheus alert rules. Each has an entry of the same name in docs/runbook.md.
+# Every copy reports the fleet's gauges, hence max().
+groups:
+  - name: sign-provisioner
+    rules:
+      - alert: SignCredentialsRejected
+        expr: max by (reason) (sign_customers_with_reason{reason=~"client_credentials_rejected|integration_key_rejected"}) > 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: Adobe refuses our credentials
+          runbook: docs/runbook.md#signcredentialsrejected
+      - alert: SignTokensUnreadable
+        expr: max(sign_customers_with_reason{reason="token_unreadable"}) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: Stored tokens cannot be decrypted
+          runbook: docs/runbook.md#signtokensunreadable
+      - alert: SignRefreshesBehind
+        expr: max(sign_refresh_lag_seconds) > 300
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: Refreshes are overdue
+          runbook: docs/runbook.md#signrefreshesbehind
+      - alert: SignRefreshTokenAgeing
+        expr: max(sign_oldest_unused_refresh_token_seconds) > 14 * 86400
+        labels: { severity: critical }
+        annotations:
+          summary: A refresh token has been unused for 14 of its 60 days
+          runbook: docs/runbook.md#signrefreshtokenageing
+      - alert: SignAdobeFailing
+        expr: |
+          sum by (shard) (rate(sign_adobe_calls_total{outcome=~"adobe_unavailable|adobe_throttled"}[10m]))
+            / sum by (shard) (rate(sign_adobe_calls_total[10m])) > 0.25
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: Over a quarter of the calls to a shard fail
+          runbook: docs/runbook.md#signadobefailing
+      - alert: SignWebhooksStuck
+        expr: max(sign_webhook_oldest_seconds) > 3600
+        labels: { severity: warning }
+        annotations:
+          summary: A webhook has been undelivered for an hour
+          runbook: docs/runbook.md#signwebhooksstuck
+      - alert: SignDown
+        expr: max(sign_postgres_up) == 0 or absent(sign_postgres_up)
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: No copy of the service can reach Postgres, or none is running
+          runbook: docs/runbook.md#signdown
