@@ -58,6 +58,8 @@ services:
       # Fixed for good at the first start. docs/compose.md says why this number.
       NUM_HISTORY_SHARDS: 16
       LOG_LEVEL: warn
+      # The server warns that later versions will not start without an authorizer unless told so.
+      TEMPORAL_ALLOW_NO_AUTH: 'true'
     volumes:
       - ./deploy:/deploy:ro
     ports:

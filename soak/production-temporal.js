@@ -17,6 +17,12 @@ export const postgresSettings = services.postgres.command
   .filter((word) => word.includes('='))
   .map((word) => word.split('='));
 
+/** Temporal stores a membership port as a smallint. */
+async function lowPort() {
+  const port = await freePort();
+  return port < 2 ** 15 ? port : lowPort();
+}
+
 async function goBinaries() {
   const version = services.temporal.image.split(':')[1];
   const cache = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'sign-provisioner');
@@ -39,7 +45,7 @@ export async function prepareProductionTemporal(dir, postgresUrl) {
 
   const ports = { FRONTEND_HTTP_PORT: await freePort() };
   for (const service of ['FRONTEND', 'HISTORY', 'MATCHING', 'WORKER']) {
-    for (const kind of ['GRPC', 'MEMBERSHIP']) ports[`${service}_${kind}_PORT`] = await freePort();
+    for (const kind of ['GRPC', 'MEMBERSHIP']) ports[`${service}_${kind}_PORT`] = await lowPort();
   }
   const address = `127.0.0.1:${ports.FRONTEND_GRPC_PORT}`;
   const { hostname, port, password } = new URL(postgresUrl);

@@ -4,7 +4,8 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Command, InvalidArgumentError } from 'commander';
+import { Command } from 'commander';
+import { wholeNumber } from '../dist/cli/arguments.js';
 import { startSimulator } from '../dist/simulator/index.js';
 import { audit } from './audit.js';
 import { planChaos, runChaos } from './chaos.js';
@@ -14,16 +15,11 @@ import { eventually, inLanes } from './processes.js';
 import { seeded } from './random.js';
 import { createUsers } from './users.js';
 
-function count(text) {
-  if (!/^[1-9]\d*$/.test(text)) throw new InvalidArgumentError('Give a whole number above 0.');
-  return Number(text);
-}
-
 const options = new Command('npm run soak --')
-  .option('--seed <number>', 'fixes the schedule of crashes and faults', count, 1)
-  .option('--customers <number>', 'how many to onboard', count, 300)
-  .option('--seconds <number>', 'how long the chaos lasts', count, 120)
-  .option('--token-seconds <number>', 'the life of an access token', count, 60)
+  .option('--seed <number>', 'fixes the schedule of crashes and faults', wholeNumber(1), 1)
+  .option('--customers <number>', 'how many to onboard', wholeNumber(1), 300)
+  .option('--seconds <number>', 'how long the chaos lasts', wholeNumber(1), 120)
+  .option('--token-seconds <number>', 'the life of an access token', wholeNumber(1), 60)
   .option('--production', "separate roles, on Temporal's production server set up as in docker-compose.yml")
   .parse()
   .opts();

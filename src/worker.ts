@@ -76,9 +76,7 @@ async function runWorkers(deps: Dependencies, stop: AbortSignal, onPolling: () =
       // Temporal holds this limit for all workers together, so a backlog reaches Adobe as a steady stream.
       maxTaskQueueActivitiesPerSecond: deps.settings.refreshRate,
       // Few, so that a backlog of timers leaves this process free for readers and consents.
-      maxConcurrentWorkflowTaskExecutions: 4,
-      maxConcurrentWorkflowTaskPolls: 4,
-      maxConcurrentActivityTaskPolls: 2,
+      maxConcurrentWorkflowTaskExecutions: 10,
     },
   ];
 

@@ -26,7 +26,9 @@ test('a new customer can be read at once, and has no token yet', async () => {
   expect([status, headers.get('location')]).toEqual([202, customer.path]);
   expect(await customer.get()).toEqual(body);
   expect((await customer.token()).body).toMatchObject({ status: 409, code: 'provisioning' });
+  const link = await customer.link();
   expect((await stack.api('POST', `${customer.path}/disconnect`)).body.code).toBe('provisioning');
+  expect((await visit(link)).status).toBe(200);
 });
 
 test.each([

@@ -290,22 +290,67 @@ test('a disconnect does not wait behind a refresh that is backing off', async ()
   await expect.poll(customer.adobeGrants).toMatchObject([{ revoked: true }]);
 });
 
-test('a customer that nobody reads is left alone, and a read makes it warm again', async () => {
-  await stack.restart({ env: { TOKEN_IDLE_AFTER: '30m' } });
-  onTestFinished(() => stack.restart());
-  const customer = await stack.customer().connected();
-  const nextTimer = async () => {
-    const { events } = await customer.tokenWorkflow().fetchHistory();
-    return Number(
-      events.at(-1).timerStartedEventAttributes?.startToFireTimeout.seconds ??
-        events.at(-2).timerStartedEventAttributes?.startToFireTimeout.seconds,
-    );
-  };
-  stack.sim.advanceClock(HOUR);
-  await wakeNow(customer);
-  await expect.poll(nextTimer).toBeGreaterThan(6.9 * 24 * HOUR);
-  expect(customer.calls('refresh')).toEqual([]);
+test.each([
+  ['has expired', HOUR],
+  ['is still good', 0.6 * HOUR],
+])(
+  'an unread customer is left alone, and a read when its token %s makes it warm again',
+  async (_, seconds) => {
+    await stack.restart({ env: { TOKEN_IDLE_AFTER: '30m' } });
+    onTestFinished(() => stack.restart());
+    const customer = await stack.customer().connected();
+    const nextTimer = async () => {
+      const { events } = await customer.tokenWorkflow().fetchHistory();
+      return Number(
+        events.at(-1).timerStartedEventAttributes?.startToFireTimeout.seconds ??
+          events.at(-2).timerStartedEventAttributes?.startToFireTimeout.seconds,
+      );
+    };
+    stack.sim.advanceClock(seconds);
+    await wakeNow(customer);
+    await expect.poll(nextTimer).toBeGreaterThan(6.9 * 24 * HOUR);
+    expect(customer.calls('refresh')).toEqual([]);
 
-  expect(await customer.signStatus()).toBe(200);
-  await expect.poll(nextTimer).toBeLessThan(0.85 * HOUR);
+    expect(await customer.signStatus()).toBe(200);
+    await expect.poll(nextTimer).toBeLessThan(0.85 * HOUR);
+  },
+);
+
+test('a read of a good token calls nobody, and writes once in its life', async () => {
+  const customer = await stack.customer().connected();
+  await stack.restart({ roles: ['api'] });
+  onTestFinished(() => stack.restart());
+  await stack.sql(
+    `update grants set last_read_at = refreshed_at - interval '1 minute' where customer_id = $1`,
+    [customer.id],
+  );
+  const state = async () => ({
+    row: await stack.sql('select xmin from grants where customer_id = $1', [customer.id]),
+    history: (await customer.tokenWorkflow().describe()).historyLength,
+    calls: stack.sim.ledger().calls.length,
+  });
+  const unread = await state();
+  await customer.token();
+  const marked = await state();
+  expect(marked).toEqual({ ...unread, row: expect.not.arrayContaining(unread.row) });
+
+  stack.sim.advanceClock(HOUR / 2);
+  expect(statuses(await readMany([stack], customer))).toEqual([200]);
+  expect(await state()).toEqual(marked);
+});
+
+test('once a disconnect has returned, no copy serves the token, however busy', async () => {
+  const other = await stack.serve({ roles: ['api'] });
+  const customer = await stack.customer().connected();
+  let returned = false;
+  const readers = Array.from({ length: 20 }, async () => {
+    for (;;) {
+      const late = returned;
+      const { status } = await other.api('GET', `${customer.path}/token`);
+      if (late) return { status };
+    }
+  });
+  await stack.api('POST', `${customer.path}/disconnect`);
+  returned = true;
+  expect(statuses(await Promise.all(readers))).toEqual([409]);
 });

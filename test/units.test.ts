@@ -9,7 +9,9 @@ import { Exchanged } from '../src/acrobat-sign/replies.js';
 import { generateKey, parseKeyring } from '../src/crypto/keyring.js';
 import { createPayloadCodec } from '../src/crypto/payload-codec.js';
 import { REASONS } from '../src/customers/reasons.js';
-import { readSettings, Variables } from '../src/settings.js';
+import { readSettings } from '../src/settings.js';
+import { Variables } from '../src/variables.js';
+import { batched } from '../src/store/batched.js';
 
 const holds = (property) => fc.assert(property, { seed: 1, numRuns: 300 });
 
@@ -188,3 +190,30 @@ test('the docs have every setting and every reason', () => {
   expect(missing('settings', Object.keys(Variables.shape))).toEqual([]);
   expect(missing('api', Object.keys(REASONS))).toEqual([]);
 });
+
+test('a batched read never returns what was true only before it was made', () =>
+  fc.assert(
+    fc.asyncProperty(
+      fc.array(fc.tuple(fc.nat(3), fc.nat(3)), { minLength: 1, maxLength: 12 }),
+      async (steps) => {
+        const turns = async (count) => {
+          while (count-- > 0) await new Promise(setImmediate);
+        };
+        let version = 0;
+        const sql = {};
+        const read = batched(async (_, keys) => {
+          const snapshot = keys.map((key) => [key, version]);
+          await turns(3);
+          return snapshot;
+        });
+        const reads = [];
+        for (const [key, pause] of steps) {
+          const written = ++version;
+          reads.push(expect(read(sql, key)).resolves.toBeGreaterThanOrEqual(written));
+          await turns(pause);
+        }
+        await Promise.all(reads);
+      },
+    ),
+    { seed: 1, numRuns: 200 },
+  ));

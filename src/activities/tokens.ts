@@ -4,7 +4,7 @@ import { refreshGrant } from '../grants/refresh.js';
 import { revokeGrant, wipeGrant } from '../grants/revoke.js';
 import { between, dueAt, hasLapsed, SECOND } from '../grants/schedule.js';
 import { findCustomer } from '../store/customers.js';
-import { findGrants, type Grant } from '../store/grants.js';
+import { findKeptGrants, type Grant } from '../store/grants.js';
 import type { Shown } from '../workflows/show.js';
 import { guarded } from './guard.js';
 import { retryLater } from './retry.js';
@@ -22,25 +22,20 @@ export function createTokenActivities(deps: Dependencies, searchable: boolean) {
   const { db, now, settings } = deps;
   const dueIn = (grant: Grant) => between(now(), dueAt(grant, now(), settings.idleAfterMs));
 
-  async function read(id: string) {
-    const grants = (await findGrants(db, id)).filter(({ state }) => state !== 'candidate');
-    return { grants, customer: await findCustomer(db, id) };
-  }
-
   return guarded(deps.log, {
     restartLostWorkflows: () => reconcile(deps),
 
     /** Does whatever is due, and says when to come back. */
     async tendTokens(id: string): Promise<Plan> {
-      const before = await read(id);
-      const due = before.grants.filter((grant) => dueIn(grant) <= 0);
+      const due = (await findKeptGrants(db, id)).filter((grant) => dueIn(grant) <= 0);
       for (const grant of due) {
-        if (hasLapsed(grant, before.customer?.status, now())) await wipeGrant(deps, grant);
+        if (hasLapsed(grant, grant.status, now())) await wipeGrant(deps, grant);
         else if (grant.state === 'revoking') await revokeGrant(deps, grant);
         else await refreshGrant(deps, grant);
       }
 
-      const { grants, customer } = await read(id);
+      const grants = await findKeptGrants(db, id);
+      const customer = grants[0] ?? (await findCustomer(db, id));
       const dead = customer?.status === 'needs_consent';
       const failing = grants.find(({ failures, state }) => failures > 0 && !(dead && state === 'current'));
       // Still due means that a reader holds the lease.

@@ -149,7 +149,7 @@ export function customerRoutes(app: App, deps: Dependencies) {
 
 /** Postgres first: no token is served from then on, even if Temporal cannot be told. */
 export async function cutOff(deps: Dependencies, id: string, why: string, { always = false } = {}) {
-  const { customer, revoking } = (await disconnect(deps, id)) ?? {};
+  const { customer, revoking } = (await disconnect(deps, id, { always })) ?? {};
   if (!customer) throw notFound();
   if (customer.status !== 'disconnected' && !always) throw wrongStatus(customer);
   await deps.workflows.stopOnboarding(id, why);

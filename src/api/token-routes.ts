@@ -61,6 +61,8 @@ export function tokenRoutes(app: App, deps: Dependencies) {
         }),
         response,
       },
+      // Checking our own reply against its schema would be a twentieth of each read.
+      serializerCompiler: () => JSON.stringify,
     },
     ({ params, query }) => tokenFor(deps, params.id, { minTtlMs: query.minTtl && query.minTtl * 1000 }),
   );

@@ -3,13 +3,7 @@ import { SCOPES, type Scope } from '../scopes.js';
 import { createApiKey, listApiKeys, revokeApiKey } from '../store/api-keys.js';
 import { print, table } from './table.js';
 import { withDependencies } from './with-dependencies.js';
-
-function parseScopes(list: string, earlier: Scope[] = []) {
-  const scopes = list.split(',').map((name) => SCOPES.find((scope) => scope === name.trim()));
-  if (!scopes.every((scope) => scope !== undefined))
-    throw new InvalidArgumentError(`Choose from ${SCOPES.join(', ')}.`);
-  return [...new Set([...earlier, ...scopes])];
-}
+import { someOf } from './arguments.js';
 
 function parseName(name: string) {
   if (!/^\P{Cc}{1,100}$/u.test(name.trim()))
@@ -25,7 +19,7 @@ apiKeysCommand
   .command('create')
   .description('make a key, and print it this once')
   .requiredOption('--name <name>', 'who or what will use it', parseName)
-  .requiredOption('--scopes <scopes>', `any of ${SCOPES.join(',')}`, parseScopes)
+  .requiredOption('--scopes <scopes>', `any of ${SCOPES.join(',')}`, someOf(SCOPES))
   .option('--json', 'print JSON')
   .action((options: { name: string; scopes: Scope[]; json?: boolean }) =>
     withDependencies(async ({ db }) => {

@@ -1,4 +1,4 @@
-import { Command, InvalidArgumentError, Option } from 'commander';
+import { Command, Option } from 'commander';
 import {
   createClient,
   SignProvisionerError,
@@ -9,6 +9,7 @@ import {
 import { STATUSES } from '../customers/status.js';
 import { environmentOfService } from './environment.js';
 import { print, table } from './table.js';
+import { wholeNumber } from './arguments.js';
 
 const EXIT_CODES: Record<number, number> = { 400: 2, 404: 3, 409: 4, 401: 5, 403: 5 };
 
@@ -33,11 +34,6 @@ const subcommand = (usage: string, description: string) =>
     .description(description)
     .option('--json', 'print JSON')
     .option('--url <url>', "the service's address");
-
-function whole(text: string) {
-  if (!/^[1-9]\d*$/.test(text)) throw new InvalidArgumentError('Give a whole number above 0.');
-  return Number(text);
-}
 
 async function withClient(options: Common, run: (client: Client) => Promise<[value: unknown, text: string]>) {
   const { resolveEnvironment } = await import('../settings.js');
@@ -103,7 +99,7 @@ subcommand('list', 'list customers')
   .addOption(new Option('--status <status>', 'only with this status').choices(STATUSES))
   .option('--shard <shard>', 'only on this shard')
   .option('-q, --search <text>', 'part of the id, company or email')
-  .option('--limit <number>', 'stop after so many', whole)
+  .option('--limit <number>', 'stop after so many', wholeNumber(1))
   .action(
     ({
       status,
@@ -134,7 +130,7 @@ subcommand('show <id>', 'say where a customer stands, and why').action((id: stri
 );
 
 subcommand('history <id>', "print a customer's timeline")
-  .option('--runs <number>', 'how many runs of each workflow to read, up to 50', whole)
+  .option('--runs <number>', 'how many runs of each workflow to read, up to 50', wholeNumber(1))
   .action((id: string, { runs, ...options }: Common & { runs?: number }) =>
     withClient(options, async ({ customers }) => {
       const history = await customers.history(id, { runs });

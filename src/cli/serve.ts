@@ -1,18 +1,12 @@
-import { Command, InvalidArgumentError } from 'commander';
+import { Command } from 'commander';
 import { ROLES, type Role } from '../roles.js';
 import { loadEnvironment } from './environment.js';
 import { withLifetime } from './lifetime.js';
-
-function parseRoles(list: string, earlier: Role[] = []) {
-  const roles = list.split(',').map((name) => ROLES.find((role) => role === name.trim()));
-  if (!roles.every((role) => role !== undefined))
-    throw new InvalidArgumentError(`Choose from ${ROLES.join(', ')}.`);
-  return [...earlier, ...roles];
-}
+import { someOf } from './arguments.js';
 
 export const serveCommand = new Command('serve')
   .description('run the service in production, on your Postgres and Temporal')
-  .option('--role <roles>', `any of ${ROLES.join(',')} (default: all)`, parseRoles)
+  .option('--role <roles>', `any of ${ROLES.join(',')} (default: all)`, someOf(ROLES))
   .action(({ role }: { role?: Role[] }) =>
     withLifetime(async (lifetime) => {
       const { readSettings } = await import('../settings.js');

@@ -1,4 +1,5 @@
-import { Command, InvalidArgumentError } from 'commander';
+import { Command } from 'commander';
+import { wholeNumber } from './arguments.js';
 
 interface Flags {
   host: string;
@@ -11,24 +12,19 @@ interface Flags {
   refreshTokenSeconds?: number;
 }
 
-function wholeNumber(text: string): number {
-  if (!/^\d+$/.test(text)) throw new InvalidArgumentError('Give a whole number.');
-  return Number(text);
-}
-
 export const simulateCommand: Command = new Command('simulate')
   .description('run the Acrobat Sign simulator on its own')
   .option('--host <address>', 'address to listen on', '127.0.0.1')
-  .option('--port <number>', 'port to listen on; 0 picks a free one', wholeNumber, 4100)
+  .option('--port <number>', 'port to listen on; 0 picks a free one', wholeNumber(0), 4100)
   .option('--public-url <origin>', 'origin that clients reach it at, if not the one it listens on')
   .option('--state-file <path>', 'keep accounts and grants here across restarts')
   .option('--redirect-uri <uri...>', 'allow only these redirect URIs (default: any https or loopback URI)')
-  .option('--access-token-seconds <number>', 'life of an access token (default: 3600)', wholeNumber)
-  .option('--code-seconds <number>', 'life of an authorization code (default: 300)', wholeNumber)
+  .option('--access-token-seconds <number>', 'life of an access token (default: 3600)', wholeNumber(0))
+  .option('--code-seconds <number>', 'life of an authorization code (default: 300)', wholeNumber(0))
   .option(
     '--refresh-token-seconds <number>',
     'life of an unused refresh token (default: 60 days)',
-    wholeNumber,
+    wholeNumber(0),
   )
   .action(async ({ host, port, publicUrl, stateFile, redirectUri, ...settings }: Flags) => {
     const { startSimulator } = await import('../simulator/index.js');

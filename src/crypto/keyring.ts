@@ -1,4 +1,4 @@
-import { createCipheriv, createDecipheriv, randomBytes } from 'node:crypto';
+import { createCipheriv, createDecipheriv, createSecretKey, randomBytes, type KeyObject } from 'node:crypto';
 
 const FORMAT = 'v1';
 const IV_BYTES = 12;
@@ -23,7 +23,7 @@ export const generateKey = (id: string) => `${id}:${randomBytes(32).toString('ba
  * A ciphertext is `v1.<key id>.<base64url of IV, encrypted bytes, tag>`, under AES-256-GCM.
  */
 export function parseKeyring(setting: string) {
-  const keys = new Map<string, Buffer>();
+  const keys = new Map<string, KeyObject>();
   for (const [index, entry] of setting.split(',').entries()) {
     const [, id, base64] = /^([\w-]{1,32}):([\w+/-]{43})=?$/.exec(entry.trim()) ?? [];
     if (!id || !base64) {
@@ -32,7 +32,7 @@ export function parseKeyring(setting: string) {
       );
     }
     if (keys.has(id)) throw new Error(`the key id "${id}" is used twice`);
-    keys.set(id, Buffer.from(base64, 'base64'));
+    keys.set(id, createSecretKey(base64, 'base64'));
   }
   const ids = [...keys.keys()];
   const [activeId = ''] = ids;
@@ -66,7 +66,10 @@ export function parseKeyring(setting: string) {
         const iv = sealed.subarray(0, IV_BYTES);
         const decipher = createDecipheriv('aes-256-gcm', key, iv, { authTagLength: TAG_BYTES });
         decipher.setAAD(associatedData(context)).setAuthTag(sealed.subarray(-TAG_BYTES));
-        return Buffer.concat([decipher.update(sealed.subarray(IV_BYTES, -TAG_BYTES)), decipher.final()]);
+        const plain = decipher.update(sealed.subarray(IV_BYTES, -TAG_BYTES));
+        // In GCM this gives no bytes. It checks the tag.
+        decipher.final();
+        return plain;
       } catch {
         throw new DecryptionError(
           'ciphertext_invalid',

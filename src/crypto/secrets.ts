@@ -1,6 +1,6 @@
-import { createHash, randomBytes } from 'node:crypto';
+import { hash, randomBytes } from 'node:crypto';
 
 export const randomSecret = () => randomBytes(32).toString('base64url');
 
 /** What we store in place of a random secret that we only need to recognise. */
-export const fingerprint = (secret: string) => createHash('sha256').update(secret).digest('base64url');
+export const fingerprint = (secret: string) => hash('sha256', secret, 'base64url');

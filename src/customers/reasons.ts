@@ -50,7 +50,17 @@ const NEXT_STEP: Record<Status, string> = {
   disconnected: 'No token is served. To connect again, send the admin a new connect link.',
 };
 
+/** A customer whose imported grant is refused has `failed`, and can be given no link. */
+const NOT_ADOPTED: Partial<Record<Reason, string>> = {
+  grant_revoked: 'Adobe says that the imported grant is dead.',
+  wrong_account: "The imported grant is not that of the admin's email.",
+  scope_missing: 'The imported grant lacks user_read.',
+};
+
 export function explain(state: { status: Status; reason: Reason | null; adobeCode: string | null }) {
+  const notAdopted = state.status === 'failed' && state.reason && NOT_ADOPTED[state.reason];
+  if (notAdopted)
+    return `${notAdopted} Import a corrected row, or post the customer with existingAccount: true.`;
   const message = state.reason ? REASONS[state.reason] : NEXT_STEP[state.status];
   return state.adobeCode ? `${message} (Code: ${state.adobeCode})` : message;
 }

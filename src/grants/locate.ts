@@ -34,6 +34,10 @@ export async function locate({ db, sign, keyring, log, now }: Dependencies, gran
     webAccessPoint: found.webAccessPoint ?? (moved ? null : grant.webAccessPoint),
     locateAfter: after(now(), LOCATE_AT_MOST_EVERY),
   };
+  if (!moved && located.webAccessPoint === grant.webAccessPoint) {
+    await saveLocation(db, grant, located);
+    return located;
+  }
   await withCustomer(db, grant.customerId, async (tx, customer) => {
     const saved = await saveLocation(tx, grant, located);
     if (saved?.state === 'current') await updateCustomer(tx, customer, placeOf(saved));

@@ -3,14 +3,8 @@ import { shardOf } from '../acrobat-sign/hosts.js';
 import type { Reason } from '../customers/reasons.js';
 import type { Status } from '../customers/status.js';
 import { changeCustomer } from '../store/customers.js';
-import {
-  findCurrentGrant,
-  findServable,
-  markRead,
-  openToken,
-  type Grant,
-  type Servable,
-} from '../store/grants.js';
+import { findCurrentGrant, openToken, type Grant } from '../store/grants.js';
+import { findServable, markRead, type Servable } from '../store/reads.js';
 import type { Dependencies } from './dependencies.js';
 import { reportFailure } from './failures.js';
 import { refreshGrant } from './refresh.js';
@@ -73,9 +67,19 @@ export async function readToken(
 }
 
 /** One write in a token's life, unless customers go idle sooner than tokens expire. */
-async function markInUse({ db, now, settings }: Dependencies, grant: Servable) {
-  const stale = between(grant.lastReadAt, now()) > settings.idleAfterMs / 2;
-  if (stale || grant.lastReadAt < grant.refreshedAt) await markRead(db, { grant, now: now() });
+async function markInUse(deps: Dependencies, grant: Servable) {
+  const { db, now, settings } = deps;
+  const unreadMs = between(grant.lastReadAt, now());
+  if (unreadMs <= settings.idleAfterMs / 2 && grant.lastReadAt >= grant.refreshedAt) return;
+  await markRead(db, { grant, now: now() });
+  // An idle customer's workflow sleeps for a week. If the token has expired, its refresh will wake it.
+  if (unreadMs >= settings.idleAfterMs && grant.expiresAt > now()) wakeInBackground(deps, grant.customerId);
+}
+
+function wakeInBackground(deps: Dependencies, customerId: string) {
+  deps.shared
+    .once(`wake ${customerId}`, () => wakeTokenWorkflow(deps, customerId))
+    .catch((err: unknown) => deps.log.warn({ err, customerId }, 'Could not wake the token workflow'));
 }
 
 /** Ends when this process or another has tried the refresh. */
@@ -88,12 +92,7 @@ async function refreshOrJoin(deps: Dependencies, seen: Grant, relocate: boolean)
       grant?.id === seen.id && grant.version === seen.version && grant.failures === seen.failures;
     if (!untried || Date.now() > deadline) return;
   }
-  const { customerId } = seen;
-  deps.shared
-    .once(`wake ${customerId}`, () => wakeTokenWorkflow(deps, customerId))
-    .catch((err: unknown) =>
-      deps.log.warn({ err, customerId }, 'Refreshed, but could not tell the token workflow'),
-    );
+  wakeInBackground(deps, seen.customerId);
 }
 
 /** Starts the token workflow if need be, and tells it when the current grant is next due. */
@@ -120,5 +119,5 @@ const tokenOf = ({ keyring }: Dependencies, grant: Servable) => ({
   expiresAt: grant.expiresAt.toISOString(),
   apiAccessPoint: grant.apiAccessPoint,
   webAccessPoint: grant.webAccessPoint,
-  shard: shardOf(grant.apiAccessPoint),
+  shard: grant.shard ?? shardOf(grant.apiAccessPoint),
 });

@@ -31,7 +31,7 @@ export async function refreshGrant(deps: Dependencies, grant: Grant, { relocate 
     await recordFailure(deps, leased, error);
   } finally {
     clearInterval(keeper);
-    await Promise.all([extend(0), countRefresh(deps.db, succeeded).catch(() => undefined)]);
+    await Promise.all([extend(0), countRefresh(deps.db, { succeeded }).catch(() => undefined)]);
   }
   return true;
 }
@@ -48,13 +48,15 @@ export async function renewTokens(deps: Dependencies, grant: Grant) {
     accessToken: sealToken(keyring, customerId, 'accessToken', reply.accessToken),
     refreshToken: sealToken(keyring, customerId, 'refreshToken', reply.refreshToken ?? refreshToken),
   };
-  const renewed = await insist(() =>
-    withCustomer(db, customerId, async (tx, customer) => {
-      const saved = await saveTokens(tx, grant, tokens);
-      if (saved?.state === 'current')
-        await updateCustomer(tx, customer, { status: 'connected', reason: null });
-      return saved;
-    }),
+  const renewed = await insist(
+    async () =>
+      (await saveTokens(db, grant, tokens, { ifUntroubled: true })) ??
+      withCustomer(db, customerId, async (tx, customer) => {
+        const saved = await saveTokens(tx, grant, tokens);
+        if (saved?.state === 'current')
+          await updateCustomer(tx, customer, { status: 'connected', reason: null });
+        return saved;
+      }),
   );
   if (renewed) log.debug({ customerId }, 'Refreshed the token');
   return renewed && { grant: renewed, elsewhere };

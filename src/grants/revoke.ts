@@ -1,4 +1,5 @@
 import { isAdobeError } from '../acrobat-sign/errors.js';
+import { mayFollow } from '../customers/status.js';
 import { deleteLinks } from '../store/connect-links.js';
 import { settleOpenConsents } from '../store/consents.js';
 import { updateCustomer, withCustomer } from '../store/customers.js';
@@ -15,8 +16,10 @@ import { recordFailure } from './failures.js';
 import { whereverItLives } from './locate.js';
 
 /** Stops serving at once, voids every consent under way, and leaves the grant for the token workflow to revoke. */
-export function disconnect({ db }: Dependencies, customerId: string) {
+export function disconnect({ db }: Dependencies, customerId: string, { always = false } = {}) {
   return withCustomer(db, customerId, async (tx, before) => {
+    const allowed = always || before.status === 'disconnected' || mayFollow(before.status, 'disconnected');
+    if (!allowed) return { revoking: false, customer: before };
     await markForRevocation(tx, customerId);
     await dropCandidates(tx, customerId);
     await settleOpenConsents(tx, customerId, 'disconnected');

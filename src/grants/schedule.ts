@@ -33,7 +33,7 @@ export function dueAt(grant: Grant, now: Date, idleAfterMs: number) {
 }
 
 /** Whether a grant that we no longer serve has outlived its refresh token. */
-export const hasLapsed = (grant: Grant, status: Status | undefined, now: Date) =>
+export const hasLapsed = (grant: Grant, status: Status | null, now: Date) =>
   (grant.state === 'revoking' || status === 'needs_consent') &&
   between(grant.refreshedAt, now) > REFRESH_TOKEN_LIFE;
 

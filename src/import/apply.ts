@@ -56,7 +56,7 @@ export async function importRow(
   if (grant) await confirmCandidates(deps, id);
   const customer = grant ? ((await findCustomer(db, id)) ?? admission.customer) : admission.customer;
   if (customer.status === 'failed')
-    return { outcome: 'failed', why: `${String(customer.reason)}: ${whyNotAdopted(customer.reason)}` };
+    return { outcome: 'failed', why: `${String(customer.reason)}: ${explain(customer)}` };
   if (customer.status === 'connected') {
     await wakeTokenWorkflow(deps, id);
     return { outcome: 'adopted' };
@@ -64,9 +64,4 @@ export async function importRow(
   const started = await workflows.startOnboarding(id, { replace: admission.outcome === 'restarted' });
   if (grant) return { outcome: 'being proved', why: explain(customer) };
   return { outcome: started ? 'started' : 'already there' };
-}
-
-function whyNotAdopted(reason: string | null) {
-  if (reason === 'wrong_account') return "the grant is not that of the row's email";
-  return reason === 'scope_missing' ? 'the grant lacks user_read' : 'Adobe says that the grant is dead';
 }

@@ -35,6 +35,7 @@ export const findLiveApiKey = batched(async (sql, keyHashes: string[]) => {
   const keys = await sql.query<Pick<ApiKey, 'id' | 'name' | 'scopes'> & { keyHash: string }>(
     'select key_hash, id, name, scopes from api_keys where key_hash = any($1) and revoked_at is null',
     [keyHashes],
+    'live keys',
   );
   return keys.map(({ keyHash, ...key }) => [keyHash, key]);
 });

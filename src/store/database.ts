@@ -7,7 +7,8 @@ export class DatabaseUnavailable extends Error {
 
 /** The pool, or one transaction. Rows come back with their columns in camelCase. */
 export interface Sql {
-  query<Row>(text: string, values?: unknown[]): Promise<Row[]>;
+  /** With a `name`, each connection plans it once. Not for `select *`, which a migration would then break. */
+  query<Row>(text: string, values?: unknown[], name?: string): Promise<Row[]>;
 }
 
 export type Database = ReturnType<typeof openDatabase>;
@@ -50,9 +51,9 @@ export function openDatabase(settings: { url: string; poolSize: number }, log: L
 
 function sqlOn(client: pg.Pool | pg.PoolClient): Sql {
   return {
-    async query<Row>(text: string, values?: unknown[]) {
+    async query<Row>(text: string, values?: unknown[], name?: string) {
       const { rows, fields } = await client
-        .query<unknown[]>({ text, values, rowMode: 'array' })
+        .query<unknown[]>({ text, values, name, rowMode: 'array' })
         .catch(rethrow);
       const names = fields.map(({ name }) =>
         name.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase()),

@@ -1,5 +1,6 @@
 import type { Reason } from '../customers/reasons.js';
 import type { Status } from '../customers/status.js';
+import { batched } from './batched.js';
 import type { Customer } from './customers.js';
 import type { Sql } from './database.js';
 
@@ -50,13 +51,15 @@ export async function measureWebhooks(sql: Sql) {
   return { count: row?.count ?? 0, oldest: row?.oldest ?? 0 };
 }
 
-export async function countRefresh(sql: Sql, succeeded: boolean) {
+export const countRefresh = batched(async (sql, refreshes: { succeeded: boolean }[]) => {
+  const succeeded = refreshes.filter((refresh) => refresh.succeeded).length;
   await sql.query(
     `insert into refresh_counts as c values (date_trunc('hour', now(), 'UTC'), $1, $2)
      on conflict (hour) do update set succeeded = c.succeeded + $1, failed = c.failed + $2`,
-    [Number(succeeded), Number(!succeeded)],
+    [succeeded, refreshes.length - succeeded],
   );
-}
+  return [];
+});
 
 export const refreshesByHour = (sql: Sql) =>
   sql.query<{ hour: Date; succeeded: number; failed: number }>(

@@ -1,7 +1,6 @@
 import type { Keyring } from '../crypto/keyring.js';
 import type { Reason } from '../customers/reasons.js';
 import type { Status } from '../customers/status.js';
-import { batched } from './batched.js';
 import type { Sql } from './database.js';
 
 export interface TokenTimes {
@@ -46,6 +45,14 @@ export const openToken = <Field extends TokenField>(
 export const findGrants = (sql: Sql, customerId: string) =>
   sql.query<Grant>('select * from grants where customer_id = $1 order by id desc', [customerId]);
 
+/** Those that the token workflow looks after. Their customer may have been erased. */
+export const findKeptGrants = (sql: Sql, customerId: string) =>
+  sql.query<Grant & { status: Status | null; shard: string | null }>(
+    `select g.*, status, shard from grants g left join customers c on c.id = customer_id
+     where customer_id = $1 and state <> 'candidate'`,
+    [customerId],
+  );
+
 export async function findCurrentGrant(sql: Sql, customerId: string) {
   const [row] = await sql.query<(Grant | { id: null }) & { status: Status }>(
     `select c.status, g.* from customers c
@@ -54,44 +61,6 @@ export async function findCurrentGrant(sql: Sql, customerId: string) {
   );
   return row && { status: row.status, grant: row.id === null ? undefined : (row as Grant) };
 }
-
-/** What serving a token that is good takes. */
-export type Servable = Pick<
-  Grant,
-  | 'id'
-  | 'customerId'
-  | 'accessToken'
-  | 'apiAccessPoint'
-  | 'webAccessPoint'
-  | 'lastReadAt'
-  | 'refreshedAt'
-  | 'expiresAt'
->;
-
-type Times = 'lastReadAt' | 'refreshedAt' | 'expiresAt';
-
-// Numbers, because parsing timestamps would be the largest part of a read.
-const inMs = (column: string) => `round(date_part('epoch', ${column}) * 1000) as ${column}`;
-
-/** The current grant of a customer that is connected. */
-export const findServable = batched(async (sql, customerIds: string[]) => {
-  const rows = await sql.query<Omit<Servable, Times> & Record<Times, number>>(
-    `select g.id, customer_id, access_token, g.api_access_point, g.web_access_point,
-       ${inMs('last_read_at')}, ${inMs('refreshed_at')}, ${inMs('expires_at')}
-     from grants g join customers c on c.id = customer_id
-     where customer_id = any($1) and state = 'current' and status = 'connected'`,
-    [customerIds],
-  );
-  return rows.map((row): [string, Servable] => [
-    row.customerId,
-    {
-      ...row,
-      lastReadAt: new Date(row.lastReadAt),
-      refreshedAt: new Date(row.refreshedAt),
-      expiresAt: new Date(row.expiresAt),
-    },
-  ]);
-});
 
 type NewGrant = TokenTimes &
   Pick<Grant, 'customerId' | 'codeHash' | TokenField | 'apiAccessPoint' | 'webAccessPoint' | 'locateAfter'>;
@@ -146,13 +115,22 @@ async function updateAsRead(sql: Sql, grant: Grant, set: string, values: unknown
   return updated;
 }
 
-export const saveTokens = (sql: Sql, grant: Grant, tokens: TokenTimes & Record<TokenField, string>) =>
+const UNTROUBLED = `exists (select from customers c where c.id = customer_id and status = 'connected' and reason is null)`;
+
+/** With `ifUntroubled`, only if the customer's row needs no change with it. */
+export const saveTokens = (
+  sql: Sql,
+  grant: Grant,
+  tokens: TokenTimes & Record<TokenField, string>,
+  { ifUntroubled = false } = {},
+) =>
   updateAsRead(
     sql,
     grant,
     `version = version + 1, access_token = $4, refresh_token = $5, refreshed_at = $6, refresh_after = $7,
      expires_at = $8, ${NO_FAILURE}`,
     [tokens.accessToken, tokens.refreshToken, tokens.refreshedAt, tokens.refreshAfter, tokens.expiresAt],
+    ifUntroubled ? UNTROUBLED : 'true',
   );
 
 export const saveLocation = (
@@ -195,22 +173,6 @@ export async function extendLease(sql: Sql, grant: Grant, leaseId: string, ms: n
     [grant.id, leaseId, ms],
   );
 }
-
-/** A row that is locked is left to a later read, so that no reader waits on a writer. */
-export const markRead = batched(async (sql, marks: { grant: Servable; now: Date }[]) => {
-  await sql.query(
-    `update grants set last_read_at = due.at
-     from (select id, at from grants join unnest($1::bigint[], $2::timestamptz[], $3::timestamptz[]) mark (id, seen, at) using (id)
-           where last_read_at < seen + interval '1 ms' for no key update of grants skip locked) due
-     where grants.id = due.id`,
-    [
-      marks.map(({ grant }) => grant.id),
-      marks.map(({ grant }) => grant.lastReadAt),
-      marks.map(({ now }) => now),
-    ],
-  );
-  return [];
-});
 
 export async function deleteGrant(sql: Sql, { id, version, state }: Grant) {
   const deleted = await sql.query(

@@ -1,0 +1,47 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { figure } from './report.js';
+
+const MS_A_TICK = 10;
+
+const KINDS = [
+  ["Temporal's visibility in Postgres", /^postgres: \S+ temporal_visibility /],
+  ["Temporal's state in Postgres", /^postgres: \S+ temporal /],
+  ['our Postgres', /^postgres: \S+ postgres /],
+  ['Temporal', /temporal.*\0start/],
+  ['worker or service', /baseline-worker|\0serve\0/],
+  ['callers and simulator', /bench\/run/],
+];
+
+/** This process and all below it, by pid. */
+function snapshot() {
+  const all = readdirSync('/proc')
+    .filter(Number)
+    .flatMap((pid) => {
+      try {
+        const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ');
+        const command = readFileSync(`/proc/${pid}/cmdline`, 'utf8');
+        return { pid, parent: fields[1], ms: (Number(fields[11]) + Number(fields[12])) * MS_A_TICK, command };
+      } catch {
+        return [];
+      }
+    });
+  const below = (pid) =>
+    all
+      .filter((one) => one.pid === pid)
+      .concat(all.filter(({ parent }) => parent === pid).flatMap((one) => below(one.pid)));
+  return new Map(below(String(process.pid)).map((one) => [one.pid, one]));
+}
+
+/** On Linux, says where the CPU time since this call went, for each of so many operations. */
+export function watchCpu() {
+  if (!existsSync('/proc/self/stat')) return () => 'not measured';
+  const before = snapshot();
+  return (operations) => {
+    const spent = new Map(KINDS.map(([kind]) => [kind, 0]));
+    for (const { pid, ms, command } of snapshot().values()) {
+      const [kind] = KINDS.find(([, pattern]) => pattern.test(command)) ?? [];
+      if (kind) spent.set(kind, spent.get(kind) + ms - (before.get(pid)?.ms ?? 0));
+    }
+    return [...spent].map(([kind, ms]) => `${kind} ${figure(ms / operations)}`).join(', ');
+  };
+}

@@ -1,0 +1,68 @@
+// Connected customers, written straight to Postgres as the service would have left them.
+import { randomBytes } from 'node:crypto';
+import { parseKeyring } from '../dist/index.js';
+import { sealToken } from '../dist/store/grants.js';
+
+const SHARDS = ['na1', 'na2', 'na3', 'na4', 'eu1', 'eu2', 'jp1'];
+
+export const idOf = (n) => `customer-${n}`;
+
+/** A grant at the simulator, made as an admin and an exchange would make it. */
+export async function grantAt(simulator, email) {
+  const { SIGN_CLIENT_ID: client_id, SIGN_CLIENT_SECRET: client_secret, SIGN_AUTHORIZE_URL } = simulator.env;
+  const app = { client_id, redirect_uri: 'https://sign.example/oauth/callback' };
+  const query = new URLSearchParams({ ...app, response_type: 'code', scope: 'user_read:account' });
+  simulator.addAccount({ email });
+  const { searchParams } = new URL(simulator.consent(`${SIGN_AUTHORIZE_URL}?${query}`, { email }));
+  const body = new URLSearchParams({
+    ...app,
+    client_secret,
+    grant_type: 'authorization_code',
+    code: searchParams.get('code'),
+  });
+  return (
+    await fetch(`${searchParams.get('api_access_point')}oauth/v2/token`, { method: 'POST', body })
+  ).json();
+}
+
+/** Without a simulator their tokens are made up, and they can be read but not refreshed. */
+export async function seed({ sql, env }, from, to, simulator) {
+  const keyring = parseKeyring(env.ENCRYPTION_KEYS);
+  const madeUp = (n) => ({
+    access_token: randomBytes(60).toString('base64url'),
+    refresh_token: randomBytes(60).toString('base64url'),
+    api_access_point: `http://127.0.0.1:9/${SHARDS[n % SHARDS.length]}/`,
+  });
+  for (let start = from; start < to; start += 5000) {
+    const rows = [];
+    for (let n = start; n < Math.min(to, start + 5000); n++) {
+      const [id, email] = [idOf(n), `admin@company-${n}.example`];
+      const grant = simulator ? await grantAt(simulator, email) : madeUp(n);
+      rows.push({
+        id,
+        request: {
+          id,
+          admin: { email, firstName: 'Account', lastName: 'Administrator' },
+          company: `Company ${n}`,
+          countryCode: 'US',
+        },
+        access: sealToken(keyring, id, 'accessToken', grant.access_token),
+        refresh: sealToken(keyring, id, 'refreshToken', grant.refresh_token),
+        api: grant.api_access_point,
+      });
+    }
+    await sql(
+      `with given as (select * from json_to_recordset($1) r (id text, request jsonb, access text, refresh text, api text)),
+       made as (
+         insert into customers (id, request, account, warnings, status, account_id, user_id, shard, api_access_point, web_access_point)
+         select id, request, '{"countryCode":"US","firstName":"Account","lastName":"Administrator","accountType":"ENTERPRISE","seats":1}',
+           '[]', 'connected', md5(id) || 'account', md5(id) || 'user', split_part(api, '/', 4), api, api || 'web/' from given)
+       insert into grants (customer_id, state, access_token, refresh_token, api_access_point, web_access_point,
+         refreshed_at, last_read_at, refresh_after, expires_at, locate_after)
+       select id, 'current', access, refresh, api, api || 'web/', now(), now(), now() + '48 min', now() + '1 hour', now() from given`,
+      [JSON.stringify(rows)],
+    );
+  }
+  // As autovacuum leaves a table that grew over time.
+  await sql('vacuum analyze customers, grants');
+}

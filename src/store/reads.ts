@@ -1,0 +1,57 @@
+import { batched } from './batched.js';
+import type { Grant } from './grants.js';
+
+/** What serving a token that is good takes. */
+export type Servable = Pick<
+  Grant,
+  | 'id'
+  | 'customerId'
+  | 'accessToken'
+  | 'apiAccessPoint'
+  | 'webAccessPoint'
+  | 'lastReadAt'
+  | 'refreshedAt'
+  | 'expiresAt'
+> & { shard?: string };
+
+type Times = 'lastReadAt' | 'refreshedAt' | 'expiresAt';
+
+// Numbers, because parsing timestamps would be the largest part of a read.
+const inMs = (column: string) => `round(date_part('epoch', ${column}) * 1000) as ${column}`;
+
+/** The current grant of a customer that is connected. */
+export const findServable = batched(async (sql, customerIds: string[]) => {
+  const rows = await sql.query<Omit<Servable, Times> & Record<Times, number>>(
+    `select g.id, customer_id, access_token, g.api_access_point, g.web_access_point, shard,
+       ${inMs('last_read_at')}, ${inMs('refreshed_at')}, ${inMs('expires_at')}
+     from grants g join customers c on c.id = customer_id
+     where customer_id = any($1) and state = 'current' and status = 'connected'`,
+    [customerIds],
+    'servable grants',
+  );
+  return rows.map((row): [string, Servable] => [
+    row.customerId,
+    {
+      ...row,
+      lastReadAt: new Date(row.lastReadAt),
+      refreshedAt: new Date(row.refreshedAt),
+      expiresAt: new Date(row.expiresAt),
+    },
+  ]);
+});
+
+/** A row that is locked is left to a later read, so that no reader waits on a writer. */
+export const markRead = batched(async (sql, marks: { grant: Servable; now: Date }[]) => {
+  await sql.query(
+    `update grants set last_read_at = due.at
+     from (select id, at from grants join unnest($1::bigint[], $2::timestamptz[], $3::timestamptz[]) mark (id, seen, at) using (id)
+           where last_read_at < seen + interval '1 ms' for no key update of grants skip locked) due
+     where grants.id = due.id`,
+    [
+      marks.map(({ grant }) => grant.id),
+      marks.map(({ grant }) => grant.lastReadAt),
+      marks.map(({ now }) => now),
+    ],
+  );
+  return [];
+});
