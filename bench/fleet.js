@@ -54,9 +54,9 @@ export async function seed({ sql, env }, from, to, simulator) {
     await sql(
       `with given as (select * from json_to_recordset($1) r (id text, request jsonb, access text, refresh text, api text)),
        made as (
-         insert into customers (id, request, account, warnings, status, account_id, user_id, shard, api_access_point, web_access_point)
+         insert into customers (id, request, account, warnings, platform, status, account_id, user_id, shard, api_access_point, web_access_point)
          select id, request, '{"countryCode":"US","firstName":"Account","lastName":"Administrator","accountType":"ENTERPRISE","seats":1}',
-           '[]', 'connected', md5(id) || 'account', md5(id) || 'user', split_part(api, '/', 4), api, api || 'web/' from given)
+           '[]', 'oauth', 'connected', md5(id) || 'account', md5(id) || 'user', split_part(api, '/', 4), api, api || 'web/' from given)
        insert into grants (customer_id, state, access_token, refresh_token, api_access_point, web_access_point,
          refreshed_at, last_read_at, refresh_after, expires_at, locate_after)
        select id, 'current', access, refresh, api, api || 'web/', now(), now(), now() + '48 min', now() + '1 hour', now() from given`,

@@ -4,7 +4,7 @@ groups:
   - name: sign-provisioner
     rules:
       - alert: SignCredentialsRejected
-        expr: max by (reason) (sign_customers_with_reason{reason=~"client_credentials_rejected|integration_key_rejected"}) > 0
+        expr: max by (reason) (sign_customers_with_reason{reason=~"client_credentials_rejected|integration_key_rejected|technical_account_rejected|platform_not_configured"}) > 0
         for: 2m
         labels: { severity: critical }
         annotations:

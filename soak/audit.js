@@ -36,10 +36,10 @@ export function audit({
     return workerCrashes.some((at) => exchange.at - 500 <= at && at <= writtenBy);
   }
 
-  for (const { id, email, refusals, end } of customers) {
+  for (const { id, email, platform, addingUser, refusals, end } of customers) {
     const own = (items) => items.filter((item) => item.email === email);
-    if (ledger.accounts.filter(({ externalId }) => externalId === id).length > 1)
-      findings.duplicateAccounts.push(id);
+    const accounts = ledger.accounts.filter(({ request }) => request.company === id);
+    if (accounts.length > 1) findings.duplicateAccounts.push(id);
 
     // The last grant is the one in use. Each before it was lost.
     const grants = own(ledger.grants);
@@ -59,18 +59,25 @@ export function audit({
     if (calledDead || own(ledger.codes).length - excuses > 1) findings.askedTwice.push(`${id}: ${refusals}`);
 
     if (end.status !== 'connected') findings.stuck.push(`${id}: ${end.status}, ${end.reason}`);
-    else if (!end.refreshedByTimer) findings.stuck.push(`${id}: no timer refresh, ${end.reason}`);
+    else if (platform === 'embed2' && !(addingUser < 300))
+      findings.stuck.push(`${id}: adding a user gave ${addingUser}`);
+    else if (platform === 'oauth' && !end.refreshedByTimer)
+      findings.stuck.push(`${id}: no timer refresh, ${end.reason}`);
     else if (end.signStatus !== 200)
       findings.badTokensServed.push(`${id}: Sign answered ${end.signStatus} at the end`);
   }
 
-  const issued = new Map(
-    ledger.grants.flatMap((grant) => grant.accessTokens.map((one) => [one.token, { ...one, grant }])),
-  );
+  const issued = new Map([
+    ...ledger.grants.flatMap((grant) =>
+      grant.accessTokens.map((one) => [one.token, { ...one, owner: grant }]),
+    ),
+    // A technical token has no owner, so it is wrong wherever it is served.
+    ...ledger.embedTokens.map((one) => [one.token, { ...one, owner: one.user }]),
+  ]);
   for (const { email, askedAt, accessToken } of served) {
-    const { grant, expiresAt } = issued.get(accessToken) ?? {};
-    if (grant?.email !== email) findings.badTokensServed.push(`${email}: not its own token`);
-    else if (grant.revoked || expiresAt <= askedAt) findings.badTokensServed.push(`${email}: a dead token`);
+    const { owner, expiresAt } = issued.get(accessToken) ?? {};
+    if (owner?.email !== email) findings.badTokensServed.push(`${email}: not its own token`);
+    else if (owner.revoked || expiresAt <= askedAt) findings.badTokensServed.push(`${email}: a dead token`);
   }
 
   const everywhere = [...secrets, ...issued.keys(), ...ledger.grants.map(({ refreshToken }) => refreshToken)];

@@ -26,7 +26,7 @@ async function part(name, start) {
 }
 
 /** Postgres, Temporal, and one process of the built package for each entry of `roles`. */
-export async function startCluster({ dir, roles, production, env: given }) {
+export async function startCluster({ dir, roles, production, env: given, envOfCopies = [] }) {
   const [postgresPort, temporalPort] = [await freePort(), await freePort()];
   const postgres = await part('Postgres', () => startPostgres({ dir, port: postgresPort }));
   const { url } = postgres.running();
@@ -80,7 +80,7 @@ export async function startCluster({ dir, roles, production, env: given }) {
     });
     return { ...copy, role, url };
   }
-  const copies = await Promise.all(roles.map((role, index) => serve(role, index)));
+  const copies = await Promise.all(roles.map((role, index) => serve(role, index, envOfCopies[index])));
 
   return {
     env,

@@ -13,11 +13,16 @@ import { startCluster } from './cluster.js';
 import { gatherTexts } from './evidence.js';
 import { eventually, inLanes } from './processes.js';
 import { seeded } from './random.js';
-import { createUsers } from './users.js';
+import { createUsers, PLATFORMS } from './users.js';
 
 const options = new Command('npm run soak --')
   .option('--seed <number>', 'fixes the schedule of crashes and faults', wholeNumber(1), 1)
-  .option('--customers <number>', 'how many to onboard', wholeNumber(1), 300)
+  .option(
+    '--customers <number>',
+    'how many to onboard by consent; a fifth as many go on Embed 2.0',
+    wholeNumber(1),
+    300,
+  )
   .option('--seconds <number>', 'how long the chaos lasts', wholeNumber(1), 120)
   .option('--token-seconds <number>', 'the life of an access token', wholeNumber(1), 60)
   .option('--production', "separate roles, on Temporal's production server set up as in docker-compose.yml")
@@ -32,17 +37,25 @@ const dir = mkdtempSync(join(tmpdir(), 'sign-soak-'));
 const random = seeded(seed);
 
 say(`Starting in ${dir}`);
-const simulator = await startSimulator({ settings: { accessTokenSeconds: tokenSeconds } });
+const simulator = await startSimulator({
+  settings: {
+    accessTokenSeconds: tokenSeconds,
+    userTokenSeconds: tokenSeconds / 4,
+    technicalTokenSeconds: tokenSeconds,
+  },
+});
 const cluster = await startCluster({
   dir,
   production,
-  roles: production ? ['api', 'callback', 'worker', 'worker'] : Array(2).fill('api,callback,worker'),
+  roles: production ? ['api', 'api', 'callback', 'worker', 'worker'] : Array(2).fill('api,callback,worker'),
+  envOfCopies: PLATFORMS.map((SIGN_PLATFORM) => ({ SIGN_PLATFORM })),
   env: { ...simulator.env, LOG_LEVEL: 'debug', SIGN_TIMEOUT: '8s' },
 });
 const givingUp = new AbortController();
 setMaxListeners(0, givingUp.signal);
 const users = createUsers(cluster, simulator, givingUp.signal);
-const customers = Array.from({ length: options.customers }, (_, n) => ({
+const customers = Array.from({ length: Math.ceil(options.customers * 1.2) }, (_, n) => ({
+  platform: n < options.customers ? 'oauth' : 'embed2',
   id: `customer-${n}`,
   email: `admin${n}@example.com`,
   countryCode: random.pick(['US', 'US', 'DE', 'FR', 'JP', 'AU', 'IN']),
@@ -66,7 +79,7 @@ const readers = inLanes(
   async (lane) => {
     for (const end = Date.now() + seconds * 1000; Date.now() < end; await sleep(200)) {
       const customer = lane.pick(customers);
-      if (customer.isConnected) await users.read(customer);
+      if (customer.isConnected) await users.read(customer, lane.pick([undefined, customer.colleague]));
     }
   },
 );
@@ -82,7 +95,7 @@ const refreshedInCalm = () => {
   const calls = simulator.ledger().calls.filter(({ at, status }) => at > calmFrom && status === 200);
   return new Set(calls.filter(({ operation }) => operation === 'refresh').map(({ email }) => email));
 };
-await eventually(() => refreshedInCalm().size === customers.length, tokenSeconds + 120, 2000);
+await eventually(() => refreshedInCalm().size === options.customers, tokenSeconds + 120, 2000);
 const refreshed = refreshedInCalm();
 
 say('Auditing');
@@ -118,7 +131,13 @@ const { findings, excused } = audit({
   events: await cluster.sql('select customer_id as id, type from events'),
   workerCrashes: cluster.withRole('worker').flatMap(({ downtimes }) => downtimes.map(({ from }) => from)),
   postgresDowntimes: cluster.postgres.downtimes,
-  secrets: [env.SIGN_CLIENT_SECRET, env.SIGN_INTEGRATION_KEY, env.API_KEY, env.ENCRYPTION_KEYS.split(':')[1]],
+  secrets: [
+    env.SIGN_CLIENT_SECRET,
+    env.SIGN_EMBED_CLIENT_SECRET,
+    env.SIGN_INTEGRATION_KEY,
+    env.API_KEY,
+    env.ENCRYPTION_KEYS.split(':')[1],
+  ],
 });
 findings.serverErrors = users.serverErrors;
 findings.unplannedExits = cluster.copies.filter((copy) => !copy.running().isAlive()).map(({ name }) => name);
@@ -129,6 +148,8 @@ const totals = {
   ...chaos,
   faults: ledger.calls.filter(({ fault }) => fault).length,
   refreshes: ledger.calls.filter(({ operation, status }) => operation === 'refresh' && status === 200).length,
+  userTokens: ledger.embedTokens.filter(({ user }) => user).length,
+  lookUps: ledger.calls.filter(({ operation }) => ['listAccounts', 'getUser'].includes(operation)).length,
   tokensServed: users.served.length,
   histories,
   crashedBeforeWrite: excused.length,

@@ -1,14 +1,16 @@
 // The partner's backend and the customers' admins. They know the service only by its HTTP.
 import { setTimeout as sleep } from 'node:timers/promises';
 
+/** The first two copies put new customers on these. Every copy serves both. */
+export const PLATFORMS = ['oauth', 'embed2'];
+
 export function createUsers(cluster, simulator, signal) {
   const served = [];
   const serverErrors = [];
   let turn = 0;
 
   /** One try at the next copy, as through a load balancer. Resolves to nothing if that copy is down. */
-  async function call(role, path, init = {}) {
-    const copies = cluster.withRole(role);
+  async function call(role, path, init = {}, copies = cluster.withRole(role)) {
     try {
       const options = { redirect: 'manual', signal: AbortSignal.timeout(30_000), ...init };
       const response = await fetch(copies[turn++ % copies.length].url + path, options);
@@ -20,9 +22,14 @@ export function createUsers(cluster, simulator, signal) {
     }
   }
 
-  async function api(method, path, body) {
+  async function api(method, path, body, copies) {
     const headers = { authorization: `Bearer ${cluster.env.API_KEY}`, 'content-type': 'application/json' };
-    const reply = await call('api', `/v1/customers${path}`, { method, headers, body: JSON.stringify(body) });
+    const reply = await call(
+      'api',
+      `/v1/customers${path}`,
+      { method, headers, body: JSON.stringify(body) },
+      copies,
+    );
     return reply && reply.status < 500 ? { status: reply.status, body: JSON.parse(reply.text) } : undefined;
   }
 
@@ -57,24 +64,32 @@ export function createUsers(cluster, simulator, signal) {
 
     /** Records in `customer.refusals` the reason of each consent that had to be given again. */
     async onboard(customer) {
-      const { id, email, countryCode } = customer;
-      const body = { id, admin: { email }, countryCode, returnUrl: 'https://app.example/' };
-      await Promise.all([1, 2].map(() => repeat(() => api('POST', '', body))));
+      const { id, email, countryCode, platform } = customer;
+      const body = { id, admin: { email }, company: id, countryCode, returnUrl: 'https://app.example/' };
+      await repeat(() => api('POST', '', body, [cluster.copies[PLATFORMS.indexOf(platform)]]));
+      await repeat(() => api('POST', '', body));
       const status = await repeat(async () => {
         const status = (await api('GET', `/${id}`))?.body.status;
         return status !== 'provisioning' && status;
       });
       if (status === 'failed') return;
       customer.hasAccount = true;
-      simulator.activate(email);
-      for (let reason; (reason = await consent(customer));) customer.refusals.push(reason);
+      if (platform === 'embed2') {
+        const colleague = { email: `sales.${email}`, firstName: 'Sales', lastName: 'Team' };
+        customer.colleague = colleague.email;
+        customer.addingUser = (await repeat(() => api('POST', `/${id}/users`, colleague))).status;
+      } else {
+        simulator.activate(email);
+        for (let reason; (reason = await consent(customer));) customer.refusals.push(reason);
+      }
       customer.isConnected = true;
     },
 
-    async read({ id, email }) {
+    async read({ id, email }, user) {
       const askedAt = Date.now();
-      const reply = await api('GET', `/${id}/token`);
-      if (reply?.status === 200) served.push({ email, askedAt, accessToken: reply.body.accessToken });
+      const reply = await api('GET', `/${id}/token${user ? `?user=${user}` : ''}`);
+      if (reply?.status === 200)
+        served.push({ email: user ?? email, askedAt, accessToken: reply.body.accessToken });
       return reply?.status === 200 ? reply.body : undefined;
     },
   };

@@ -1,5 +1,6 @@
 export { createPayloadCodec } from './crypto/payload-codec.js';
 export { parseKeyring } from './crypto/keyring.js';
+export type { Platform } from './customers/platform.js';
 export type { Reason } from './customers/reasons.js';
 export { STATUSES, type Status } from './customers/status.js';
 export {

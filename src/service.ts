@@ -1,11 +1,14 @@
 import type { Logger } from 'pino';
 import { createSignClient } from './acrobat-sign/client.js';
+import { createEmbed2Client } from './acrobat-sign/embed2.js';
 import { createServer } from './api/server.js';
+import { createTechnicalAccount } from './embed2/technical-account.js';
 import type { Dependencies } from './grants/dependencies.js';
 import { createPartner } from './grants/partner.js';
 import { createSharedWork } from './grants/shared-work.js';
 import { createMetrics } from './metrics.js';
 import type { Settings } from './settings.js';
+import { checkPlatforms } from './platforms.js';
 import { openDatabase } from './store/database.js';
 import { checkKeys } from './store/keys.js';
 import { migrate } from './store/migrate.js';
@@ -13,15 +16,17 @@ import { connectWorkflows } from './temporal/workflows.js';
 import { startWebhooks } from './webhooks/deliver.js';
 import type { Workers } from './worker.js';
 
-/** Wires the dependencies, on a database that is migrated and that the keys fit. */
+/** Wires the dependencies, on a database that is migrated and that the settings fit. */
 export async function openDependencies(settings: Settings, log: Logger, now = () => new Date()) {
   const { keyring } = settings;
   await migrate(settings.database.url);
   const db = openDatabase(settings.database, log);
-  const missingKeys = await checkKeys(db, keyring).catch(async (error: unknown) => {
-    await db.close();
-    throw error;
-  });
+  const missingKeys = await checkPlatforms(db, settings)
+    .then(() => checkKeys(db, keyring))
+    .catch(async (error: unknown) => {
+      await db.close();
+      throw error;
+    });
   for (const id of missingKeys)
     log.error(`Some stored tokens need the key "${id}", which is not in ENCRYPTION_KEYS.`);
 
@@ -34,15 +39,21 @@ export async function openDependencies(settings: Settings, log: Logger, now = ()
     keyring,
     db,
     sign,
+    embed2: createEmbed2Client({ ...settings.embed2, onCall: metrics.countCall }),
+    workflows: connectWorkflows(settings.temporal, keyring),
     metrics,
     shared: createSharedWork(),
   };
-  const workflows = connectWorkflows(settings.temporal, keyring);
-  const deps: Dependencies = { ...base, workflows, partner: createPartner(base) };
+  const deps: Dependencies = {
+    ...base,
+    partner: createPartner(base, sign.discoveryUrl + settings.sign.integrationKey, sign.locatePartner),
+    technical: createTechnicalAccount(base),
+  };
 
   async function close() {
     await deps.shared.drain();
-    await Promise.all([workflows.close(), db.close()]);
+    deps.technical.stop();
+    await Promise.all([deps.workflows.close(), db.close()]);
   }
   return { deps, close };
 }

@@ -1,8 +1,9 @@
 import type { z } from 'zod';
-import { isTrusted, tidyAccessPoint } from './acrobat-sign/hosts.js';
+import { isTrusted, isTrustedIms, tidyAccessPoint } from './acrobat-sign/hosts.js';
+import { PLATFORMS } from './customers/platform.js';
 import { ROLES, type Role } from './roles.js';
 import { readTextFile } from './text-file.js';
-import { Variables } from './variables.js';
+import { NEEDED_BY, Variables } from './variables.js';
 
 export type Environment = Record<string, string | undefined>;
 
@@ -14,6 +15,8 @@ const SECRETS = [
   'SIGN_INTEGRATION_KEY',
   'SIGN_CLIENT_ID',
   'SIGN_CLIENT_SECRET',
+  'SIGN_EMBED_CLIENT_ID',
+  'SIGN_EMBED_CLIENT_SECRET',
   'TEMPORAL_API_KEY',
   'WEBHOOK_URL',
   'WEBHOOK_SECRET',
@@ -54,6 +57,12 @@ export function readSettings(environment: Environment, roles: readonly Role[] = 
     throw new Error(['The settings are not usable:', ...problems].join('\n  '));
 
   const publicUrl = new URL(set.PUBLIC_URL).href.replace(/\/+$/, '');
+  const platforms = platformsIn(env);
+  const adobe = {
+    discoveryUrl: tidyAccessPoint(set.SIGN_DISCOVERY_URL) ?? '',
+    extraOrigins: set.SIGN_EXTRA_ORIGINS,
+    timeoutMs: set.SIGN_TIMEOUT,
+  };
   return {
     roles,
     host: set.HOST,
@@ -79,16 +88,26 @@ export function readSettings(environment: Environment, roles: readonly Role[] = 
       apiKey: set.TEMPORAL_API_KEY,
       tls: tlsOptions(set),
     },
+    /** Where new customers go, and every platform that there are settings for. */
+    platform: set.SIGN_PLATFORM,
+    platforms,
     sign: {
+      ...adobe,
       integrationKey: set.SIGN_INTEGRATION_KEY,
       clientId: set.SIGN_CLIENT_ID,
       clientSecret: set.SIGN_CLIENT_SECRET,
       scopes: set.SIGN_SCOPES,
       redirectUri: set.SIGN_REDIRECT_URI ?? `${publicUrl}/oauth/callback`,
       authorizeUrl: set.SIGN_AUTHORIZE_URL,
-      discoveryUrl: tidyAccessPoint(set.SIGN_DISCOVERY_URL) ?? '',
-      extraOrigins: set.SIGN_EXTRA_ORIGINS,
-      timeoutMs: set.SIGN_TIMEOUT,
+    },
+    embed2: {
+      ...adobe,
+      credentials: platforms.includes('embed2')
+        ? { client_id: set.SIGN_EMBED_CLIENT_ID, client_secret: set.SIGN_EMBED_CLIENT_SECRET }
+        : undefined,
+      domain: set.SIGN_EMBED_DOMAIN,
+      scopes: set.SIGN_EMBED_SCOPES,
+      imsUrl: set.SIGN_IMS_URL,
     },
     accountDefaults: {
       countryCode: set.DEFAULT_COUNTRY_CODE,
@@ -98,13 +117,27 @@ export function readSettings(environment: Environment, roles: readonly Role[] = 
   };
 }
 
+/** The chosen platform, and any other that has one of its settings given. */
+const platformsIn = (env: Environment) =>
+  PLATFORMS.filter(
+    (platform) =>
+      platform === (env.SIGN_PLATFORM ?? 'oauth') || NEEDED_BY[platform].some((name) => env[name]),
+  );
+
 function* problemsBetween(env: Environment) {
+  for (const platform of platformsIn(env)) {
+    for (const name of NEEDED_BY[platform].filter((name) => !env[name]))
+      yield `${name}: is not set, and the ${platform} platform needs it; it comes from Adobe`;
+  }
   if (env.WEBHOOK_URL && !env.WEBHOOK_SECRET) yield 'WEBHOOK_SECRET: is not set, and WEBHOOK_URL needs it';
 
   const discovery = tidyAccessPoint(env.SIGN_DISCOVERY_URL ?? '');
   const extra = Variables.shape.SIGN_EXTRA_ORIGINS.safeParse(env.SIGN_EXTRA_ORIGINS).data;
   if (discovery && extra && !isTrusted(discovery, extra)) {
-    yield "SIGN_DISCOVERY_URL: would be sent the integration key, so it must be an https origin of Adobe's, or be in SIGN_EXTRA_ORIGINS";
+    yield "SIGN_DISCOVERY_URL: would be sent our credentials, so it must be an https origin of Adobe's, or be in SIGN_EXTRA_ORIGINS";
+  }
+  if (tidyAccessPoint(env.SIGN_IMS_URL ?? '') && extra && !isTrustedIms(env.SIGN_IMS_URL ?? '', extra)) {
+    yield 'SIGN_IMS_URL: would be sent our credentials, so it must be https on adobelogin.com, or be in SIGN_EXTRA_ORIGINS';
   }
 
   const has = (name: string) => Boolean(env[`${name}_PATH`] ?? env[`${name}_DATA`]);

@@ -1,7 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { z } from 'zod';
+import { PARTNER_SCOPES } from './acrobat-sign/embed2.js';
+import { LONGEST_DOMAIN } from './acrobat-sign/embed2-names.js';
 import { tidyAccessPoint } from './acrobat-sign/hosts.js';
 import { parseKeyring } from './crypto/keyring.js';
+import { PLATFORMS } from './customers/platform.js';
 import { AccountType, CountryCode, Seats } from './customers/request.js';
 
 const UNITS = { s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
@@ -49,6 +52,12 @@ function parseProxies(list: string) {
   throw new Error("must be your proxies' addresses or ranges, such as 10.0.0.0/8");
 }
 
+/** What each platform cannot do without. */
+export const NEEDED_BY = {
+  oauth: ['SIGN_INTEGRATION_KEY', 'SIGN_CLIENT_ID', 'SIGN_CLIENT_SECRET'],
+  embed2: ['SIGN_EMBED_CLIENT_ID', 'SIGN_EMBED_CLIENT_SECRET', 'SIGN_EMBED_DOMAIN'],
+};
+
 /** Each variable by itself: its form and its default. */
 export const Variables = z.object({
   HOST: z.string().default('127.0.0.1'),
@@ -84,9 +93,13 @@ export const Variables = z.object({
     .string()
     .regex(/^[\x21-\x7e]{16,}$/, 'must be at least 16 characters, with no spaces')
     .optional(),
-  SIGN_INTEGRATION_KEY: required('it comes from Adobe').regex(/^[\x21-\x7e]+$/, 'must have no spaces'),
-  SIGN_CLIENT_ID: required('it comes from Adobe'),
-  SIGN_CLIENT_SECRET: required('it comes from Adobe'),
+  SIGN_PLATFORM: z.enum(PLATFORMS, 'must be oauth or embed2').default('oauth'),
+  SIGN_INTEGRATION_KEY: z
+    .string()
+    .regex(/^[\x21-\x7e]*$/, 'must have no spaces')
+    .default(''),
+  SIGN_CLIENT_ID: z.string().default(''),
+  SIGN_CLIENT_SECRET: z.string().default(''),
   SIGN_SCOPES: z
     .string()
     .transform((scopes) => scopes.split(/[\s,+]+/).join(' '))
@@ -102,6 +115,28 @@ export const Variables = z.object({
   SIGN_REDIRECT_URI: httpUrl.optional(),
   SIGN_DISCOVERY_URL: httpUrl.default('https://api.adobesign.com'),
   SIGN_AUTHORIZE_URL: httpUrl.default('https://secure.adobesign.com/public/oauth/v2'),
+  SIGN_EMBED_CLIENT_ID: z.string().default(''),
+  SIGN_EMBED_CLIENT_SECRET: z.string().default(''),
+  SIGN_EMBED_DOMAIN: z
+    .string()
+    .toLowerCase()
+    .regex(z.regexes.domain, 'must be a domain, such as esign.example.com')
+    .max(LONGEST_DOMAIN, `must be ${LONGEST_DOMAIN} characters at most, to leave room in users' addresses`)
+    .default(''),
+  SIGN_EMBED_SCOPES: z
+    .string()
+    .regex(/^\w+([\s,]+\w+)*$/, 'must be scopes such as agreement_read, with no :account')
+    .transform((scopes) => scopes.split(/[\s,]+/))
+    .refine(
+      (scopes) => scopes.includes('sign_user_read'),
+      'must include sign_user_read, which finds a lost user',
+    )
+    .refine(
+      (scopes) => !scopes.some((scope) => PARTNER_SCOPES.includes(scope)),
+      `are for users' tokens, which may not have ${PARTNER_SCOPES.join(', ')}`,
+    )
+    .default(['sign_user_read', 'agreement_read', 'agreement_write', 'agreement_send']),
+  SIGN_IMS_URL: httpUrl.default('https://ims-na1.adobelogin.com/ims/token/v2'),
   SIGN_EXTRA_ORIGINS: attempt(parseOrigins).default([]),
   SIGN_TIMEOUT: duration()
     .refine((ms) => ms <= 120_000, 'must be 2m at most')

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { NativeConnection, Worker } from '@temporalio/worker';
+import { createEmbed2Activities } from './activities/embed2.js';
 import { createOnboardingActivities } from './activities/onboarding.js';
 import { createTokenActivities } from './activities/tokens.js';
 import type { Dependencies } from './grants/dependencies.js';
@@ -67,7 +68,10 @@ async function runWorkers(deps: Dependencies, stop: AbortSignal, onPolling: () =
   const queues = [
     {
       taskQueue: ONBOARDING_QUEUE,
-      activities: createOnboardingActivities(deps, searchable),
+      activities: {
+        ...createOnboardingActivities(deps, searchable),
+        ...createEmbed2Activities(deps, searchable),
+      },
       dataConverter: encryptingConverter(deps.keyring),
     },
     {

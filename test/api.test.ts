@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { visit } from './support/customer.js';
+import { COLLEAGUE } from './support/embed2.js';
 import { routesOf } from './support/inspect.js';
 import { useStack } from './support/stack.js';
 
@@ -11,7 +12,7 @@ const ids = ({ items }) => items.map(({ id }) => id);
 
 test('every route of an unknown customer answers 404', async () => {
   for (const { method, path } of (await routesOf(stack)).filter(({ path }) => path.includes('{id}'))) {
-    const body = path.endsWith('/consent') ? { code: 'x' } : undefined;
+    const body = { consent: { code: 'x' }, users: COLLEAGUE }[path.split('/').at(-1)];
     expect((await stack.api(method, path.replace('{id}', 'nobody'), body)).body.code).toBe(
       'customer_not_found',
     );

@@ -19,7 +19,8 @@ const TOKEN = 'access-token-0123456789';
 
 const cleanRun = () => ({
   ledger: {
-    accounts: [{ email, externalId: 'a' }],
+    accounts: [{ request: { company: 'a' } }],
+    embedTokens: [{ token: 'technical-token-0123456789', expiresAt: 90_000 }],
     codes: [{ email, code: 'code-0123456789abcdef', issuedAt: 50_000 }],
     grants: [
       {
@@ -32,7 +33,13 @@ const cleanRun = () => ({
     calls: [],
   },
   customers: [
-    { id: 'a', email, refusals: [], end: { status: 'connected', refreshedByTimer: true, signStatus: 200 } },
+    {
+      id: 'a',
+      email,
+      platform: 'oauth',
+      refusals: [],
+      end: { status: 'connected', refreshedByTimer: true, signStatus: 200 },
+    },
   ],
   served: [{ email, askedAt: 60_000, accessToken: TOKEN }],
   events: [],
@@ -51,7 +58,7 @@ function loseAGrant({ ledger, customers }) {
 
 test.each([
   [[], () => undefined],
-  [['duplicateAccounts'], (run) => run.ledger.accounts.push({ email: 'b@example.com', externalId: 'a' })],
+  [['duplicateAccounts'], (run) => run.ledger.accounts.push({ request: { company: 'a' } })],
   [['lostGrants', 'askedTwice'], loseAGrant],
   [['lostGrants', 'askedTwice'], (run) => (loseAGrant(run), run.workerCrashes.push(20_000))],
   [[], (run) => (loseAGrant(run), run.workerCrashes.push(2010))],
@@ -59,6 +66,9 @@ test.each([
   [['badTokensServed'], (run) => (run.served[0].askedAt = 90_001)],
   [['badTokensServed'], (run) => (run.served[0].email = 'b@example.com')],
   [['badTokensServed'], (run) => (run.customers[0].end.signStatus = 403)],
+  [['badTokensServed'], (run) => (run.served[0].accessToken = run.ledger.embedTokens[0].token)],
+  [['secretsFound'], (run) => (run.texts[0].text = run.ledger.embedTokens[0].token)],
+  [['stuck'], (run) => Object.assign(run.customers[0], { platform: 'embed2', addingUser: 409 })],
   [['stuck'], (run) => (run.customers[0].end.status = 'awaiting_consent')],
   [['stuck'], (run) => (run.customers[0].end.refreshedByTimer = false)],
   [['secretsFound'], (run) => (run.texts[0].text = `{"msg":"x${TOKEN}"}`)],

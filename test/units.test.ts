@@ -12,6 +12,7 @@ import { REASONS } from '../src/customers/reasons.js';
 import { readSettings } from '../src/settings.js';
 import { Variables } from '../src/variables.js';
 import { batched } from '../src/store/batched.js';
+import { EMBED2_ALONE } from './support/embed2.js';
 
 const holds = (property) => fc.assert(property, { seed: 1, numRuns: 300 });
 
@@ -156,6 +157,19 @@ describe('the settings', () => {
     });
   });
 
+  test("ask for the chosen platform's alone, and for all of another's once one is given", () => {
+    const common = { ...valid, ...EMBED2_ALONE };
+    expect(() => readSettings(common)).toThrow(/^[^\n]*(\n +SIGN_EMBED_\w+: is not set[^\n]*){3}$/);
+    const embed2 = {
+      ...common,
+      SIGN_EMBED_CLIENT_ID: 'id',
+      SIGN_EMBED_CLIENT_SECRET: 'secret',
+      SIGN_EMBED_DOMAIN: 'esign.example',
+    };
+    expect(readSettings(embed2).platforms).toEqual(['embed2']);
+    expect(() => readSettings({ ...embed2, SIGN_CLIENT_ID: 'id' })).toThrow('SIGN_CLIENT_SECRET');
+  });
+
   test.each(['utf8', 'utf16le'])(
     'take a secret from a file in %s, with its byte-order mark and line end',
     (encoding) => {
@@ -175,11 +189,15 @@ describe('the settings', () => {
     ['SIGN_DISCOVERY_URL', 'https://evil.example'],
     ['SIGN_SCOPES', 'agreement_read:account'],
     ['SIGN_EXTRA_ORIGINS', 'http://127.0.0.1:4100/na1/'],
+    ['SIGN_PLATFORM', 'embed3'],
+    ['SIGN_IMS_URL', 'https://adobelogin.com.evil.example/ims/token/v2'],
+    ['SIGN_EMBED_DOMAIN', `${'d'.repeat(36)}.com`],
+    ['SIGN_EMBED_SCOPES', 'sign_user_read,sign_account_write'],
     ['TRUST_PROXY', 'true'],
     ['TEMPORAL_TLS_CLIENT_KEY_DATA', 'a key with no certificate'],
   ])('name a bad %s without quoting it', (name, value) => {
     const read = () => readSettings({ ...valid, [name]: value });
-    expect(read).toThrow(name.replace('_DATA', ''));
+    expect(read).toThrow(new RegExp(`${name.replace('_DATA', '')}(?!: is not set)`));
     expect(read).not.toThrow(value);
   });
 });

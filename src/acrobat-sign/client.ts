@@ -114,7 +114,7 @@ export function createSignClient(settings: SignSettings) {
         accessPoint,
         path: 'oauth/v2/revoke',
         form: { token },
-        reply: replies.Revoked,
+        reply: replies.Done,
       }),
 
     currentUser: (accessPoint: string, accessToken: string) =>

@@ -1,3 +1,5 @@
+import type { classifyEmbed2, Embed2Operation } from './embed2-errors.js';
+
 export type Operation =
   | 'partnerBaseUris'
   | 'createAccount'
@@ -7,9 +9,11 @@ export type Operation =
   | 'baseUris'
   | 'currentUser'
   | 'currentAccount'
-  | 'proxy';
+  | 'proxy'
+  | Embed2Operation;
 
-export type AdobeReason = ReturnType<typeof classify> | 'untrusted_host';
+export type AdobeReason =
+  ReturnType<typeof classify | typeof classifyEmbed2> | 'untrusted_host' | 'platform_not_configured';
 
 /** Carries a code and never Adobe's own words, which can repeat the secrets of the request. */
 export class AdobeError extends Error {
@@ -44,12 +48,18 @@ const BAD_ACCOUNT = [
   'BAD_REQUEST',
 ];
 
+/** What means the same from every call. */
+export function classifyAny(status: number, code: string) {
+  if (status === 429) return 'adobe_throttled';
+  if (status < 400 || status >= 500 || status === 408) return 'adobe_unavailable';
+  return code === 'INVALID_API_ACCESS_POINT' ? 'wrong_shard' : undefined;
+}
+
 /** A status alone never condemns a grant: Adobe has answered 401 to a malformed request. */
 export function classify(operation: Operation, status: number, adobeCode: string) {
   const code = adobeCode.toUpperCase();
-  if (status === 429) return 'adobe_throttled';
-  if (status < 400 || status >= 500 || status === 408) return 'adobe_unavailable';
-  if (code === 'INVALID_API_ACCESS_POINT') return 'wrong_shard';
+  const general = classifyAny(status, code);
+  if (general) return general;
   switch (operation) {
     case 'partnerBaseUris':
     case 'createAccount':

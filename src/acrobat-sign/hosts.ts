@@ -16,6 +16,12 @@ export function isTrusted(accessPoint: string, extraOrigins: readonly string[]) 
   return url.protocol === 'https:' && !url.port && url.pathname === '/' && ADOBE_HOST.test(url.hostname);
 }
 
+/** The same for Adobe's identity service, which gets the technical account's secret and nothing else. */
+export function isTrustedIms(address: string, extraOrigins: readonly string[]) {
+  const origin = URL.parse(address)?.origin ?? '';
+  return extraOrigins.includes(origin) || /^https:\/\/([a-z0-9-]+\.)+adobelogin\.com$/.test(origin);
+}
+
 /** `eu2` for `https://api.eu2.adobesign.com/`, or for the simulator's `http://127.0.0.1:4100/eu2/`. */
 export function shardOf(accessPoint: string) {
   const { host, hostname, pathname } = new URL(accessPoint);

@@ -1,7 +1,8 @@
 import { z } from 'zod';
 import { tidyAccessPoint } from './hosts.js';
 
-const DOCUMENTED_TOKEN_LIFE = 3600;
+/** In seconds, as documented, for a reply that does not say. */
+const USUAL_LIFE = { oauth: 3600, embed2: 300 };
 
 /** An odd extra field must never cost us the tokens or the account beside it. */
 const optional = <T>(schema: z.ZodType<T>) => schema.optional().catch(undefined);
@@ -23,10 +24,8 @@ export const CreatedAccount = z
     userId: adminDetails?.userId ?? userId,
   }));
 
-const accessToken = {
-  access_token: word,
-  expires_in: z.coerce.number().min(1).max(86_400).catch(DOCUMENTED_TOKEN_LIFE),
-};
+const seconds = z.coerce.number().min(1).max(86_400);
+const accessToken = { access_token: word, expires_in: seconds.catch(USUAL_LIFE.oauth) };
 
 export const Exchanged = z
   .object({
@@ -49,8 +48,8 @@ export const Refreshed = z.object({ ...accessToken, refresh_token: optional(word
   lifeMs: reply.expires_in * 1000,
 }));
 
-/** Empty, as documented, or JSON. A gateway's HTML page with a 200 revoked nothing. */
-export const Revoked = z.object({}).nullable();
+/** Empty, as documented, or JSON. A gateway's HTML page with a 200 has done nothing. */
+export const Done = z.object({}).nullable();
 
 export const User = z.object({
   id: word,
@@ -60,3 +59,22 @@ export const User = z.object({
 });
 
 export const Account = z.object({ id: word });
+
+export const Minted = z
+  .object({ access_token: word, expires_in: seconds.catch(USUAL_LIFE.embed2) })
+  .transform((reply) => ({ accessToken: reply.access_token, lifeMs: reply.expires_in * 1000 }));
+
+export const AccountList = z
+  .object({ accountList: z.array(z.object({ accountId: word, name: optional(z.string()) })) })
+  .transform(({ accountList }) => accountList);
+
+export const CreatedUser = z.object({ userId: word });
+
+export const Embed2User = z
+  .object({
+    accountId: word,
+    firstName: z.string(),
+    lastName: z.string(),
+    roles: optional(z.array(z.string())),
+  })
+  .transform(({ roles = [], ...user }) => ({ ...user, isAdmin: roles.includes('ACCOUNT_ADMIN') }));

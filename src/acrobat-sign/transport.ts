@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { AdobeError, classify, type Operation } from './errors.js';
+import { AdobeError, classify, type AdobeReason, type Operation } from './errors.js';
 import { isTrusted } from './hosts.js';
 
 const MAX_REPLY_BYTES = 1024 * 1024;
@@ -12,8 +12,11 @@ export interface TransportSettings {
   onCall?: (operation: Operation, accessPoint: string, outcome: string) => void;
 }
 
-interface Call<Reply> {
+export interface Call<Reply> {
   operation: Operation;
+  classify?: (operation: Operation, status: number, code: string) => AdobeReason;
+  /** POST if there is a body, and GET if not, unless given. */
+  method?: 'PUT';
   accessPoint: string;
   path: string;
   bearer?: string;
@@ -62,7 +65,7 @@ async function attempt<Reply>(settings: TransportSettings, call: Call<Reply>): P
   let text: string | undefined;
   try {
     response = await fetch(accessPoint + call.path, {
-      method: call.json || call.form ? 'POST' : 'GET',
+      method: call.method ?? (call.json || call.form ? 'POST' : 'GET'),
       headers: {
         accept: 'application/json',
         ...(call.bearer && { authorization: `Bearer ${call.bearer}` }),
@@ -89,13 +92,14 @@ async function attempt<Reply>(settings: TransportSettings, call: Call<Reply>): P
   const failure = ErrorReply.parse(body);
   const secrets = [call.bearer, ...SECRET_FIELDS.map((field) => call.form?.[field])];
   const code = [failure.code, failure.error].find((text) => isCode(text, secrets)) ?? `HTTP_${status}`;
-  throw new AdobeError(classify(operation, status, code), code, `${where} answered ${status} ${code}.`, {
+  const reason = (call.classify ?? classify)(operation, status, code);
+  throw new AdobeError(reason, code, `${where} answered ${status} ${code}.`, {
     status,
     retryAfterMs: retryAfterMs(response.headers.get('retry-after'), failure.retryAfter),
   });
 }
 
-const SECRET_FIELDS = ['client_secret', 'code', 'refresh_token', 'token'];
+const SECRET_FIELDS = ['client_secret', 'code', 'refresh_token', 'token', 'actor_token'];
 
 /** Adobe's codes are words in one letter case. Anything else in their place could be an echo of a secret. */
 function isCode(text: string | undefined, secrets: (string | undefined)[]) {

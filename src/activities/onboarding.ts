@@ -1,13 +1,11 @@
 import { ApplicationFailure } from '@temporalio/activity';
-import { AdobeError, readConsentError } from '../acrobat-sign/errors.js';
-import { explain, type Reason } from '../customers/reasons.js';
+import { readConsentError } from '../acrobat-sign/errors.js';
 import { Consent } from '../customers/request.js';
 import { STATUSES, type Status } from '../customers/status.js';
 import { createAccount } from '../grants/account.js';
 import { confirmCandidates } from '../grants/confirm.js';
 import type { Dependencies } from '../grants/dependencies.js';
 import { exchangeCode } from '../grants/exchange.js';
-import { reportFailure } from '../grants/failures.js';
 import { wakeTokenWorkflow } from '../grants/read.js';
 import { settleOpenConsents } from '../store/consents.js';
 import {
@@ -20,20 +18,15 @@ import {
 import { addEvent } from '../store/events.js';
 import { dropCandidates, findGrants } from '../store/grants.js';
 import type { ConsentAnswer, OnboardingInput } from '../workflows/definitions.js';
-import type { Shown } from '../workflows/show.js';
 import { guarded } from './guard.js';
+import { required, sayingWhy, standingOf, type Standing } from './progress.js';
 import { admitInput } from './register.js';
 import { retryLater } from './retry.js';
 
-/** Where a customer stands after a step. */
-export interface Progress extends Shown {
-  id: string;
-  status: Status;
-  reason: Reason | null;
+export interface Progress extends Standing {
   wantsConsent: boolean;
   /** Tokens are stored that Adobe has not yet confirmed as this customer's. */
   unconfirmed: boolean;
-  failure?: { type: string; message: string };
 }
 
 export type OnboardingActivities = ReturnType<typeof createOnboardingActivities>;
@@ -49,28 +42,11 @@ export function createOnboardingActivities(deps: Dependencies, searchable: boole
 
   async function progress(found: Customer | undefined): Promise<Progress> {
     const customer = required(found);
-    const { id, status, shard, reason, adobeCode } = customer;
-    const type = adobeCode ?? reason ?? status;
     return {
-      id,
-      status,
-      shard,
-      reason,
-      searchable,
-      wantsConsent: WANTING_CONSENT.includes(status),
-      unconfirmed: (await candidatesOf(id)).length > 0,
-      ...(status === 'failed' && { failure: { type, message: explain(customer) } }),
+      ...standingOf(customer, searchable),
+      wantsConsent: WANTING_CONSENT.includes(customer.status),
+      unconfirmed: (await candidatesOf(customer.id)).length > 0,
     };
-  }
-
-  /** Shows at once why a step is being retried. */
-  async function sayingWhy(id: string, from: readonly Status[], step: () => Promise<unknown>) {
-    try {
-      await step();
-    } catch (error) {
-      if (error instanceof AdobeError) await changeCustomer(db, id, from, reportFailure(deps, id, error));
-      throw error;
-    }
   }
 
   const activate = (id: string) =>
@@ -102,7 +78,7 @@ export function createOnboardingActivities(deps: Dependencies, searchable: boole
 
     async resolveShard(id: string) {
       if (required(await findCustomer(db, id)).account)
-        await sayingWhy(id, ['provisioning'], deps.partner.accessPoint);
+        await sayingWhy(deps, id, ['provisioning'], deps.partner.accessPoint);
     },
 
     async createAccount(id: string) {
@@ -110,7 +86,7 @@ export function createOnboardingActivities(deps: Dependencies, searchable: boole
       if ((await candidatesOf(id)).length > 0) return confirmGrant(id);
       const customer = required(await findCustomer(db, id));
       if (customer.status === 'provisioning') {
-        await sayingWhy(id, ['provisioning'], () => createAccount(deps, customer));
+        await sayingWhy(deps, id, ['provisioning'], () => createAccount(deps, customer));
       }
       const after = await progress(await findCustomer(db, id));
       if (after.status !== 'provisioning') return after;
@@ -123,9 +99,9 @@ export function createOnboardingActivities(deps: Dependencies, searchable: boole
     recordActivation: async (id: string) => progress(await activate(id)),
 
     async remind(id: string, day: number, eventId: string) {
-      await withCustomer(db, id, async (tx, { status, reason }) => {
+      await withCustomer(db, id, async (tx, { platform, status, reason }) => {
         if (!WAITING.includes(status)) return;
-        await addEvent(tx, 'reminder', { id, status, reason, day }, eventId);
+        await addEvent(tx, 'reminder', { id, platform, status, reason, day }, eventId);
         log.info({ customerId: id, status, day }, 'The admin is due a reminder');
       });
     },
@@ -143,7 +119,7 @@ export function createOnboardingActivities(deps: Dependencies, searchable: boole
     async exchangeCode(id: string, answer: ConsentAnswer) {
       required(await activate(id));
       const { code, apiAccessPoint, error } = Consent.safeParse(answer).data ?? {};
-      if (code) await sayingWhy(id, STATUSES, () => exchangeCode(deps, id, code, apiAccessPoint));
+      if (code) await sayingWhy(deps, id, STATUSES, () => exchangeCode(deps, id, code, apiAccessPoint));
       else
         await changeCustomer(
           db,
@@ -156,9 +132,4 @@ export function createOnboardingActivities(deps: Dependencies, searchable: boole
 
     confirmGrant,
   });
-}
-
-function required(customer: Customer | undefined) {
-  if (!customer) throw ApplicationFailure.nonRetryable('The customer has been erased.', 'customer_not_found');
-  return customer;
 }

@@ -1,5 +1,6 @@
 import { ApplicationFailure, Context } from '@temporalio/activity';
 import { z } from 'zod';
+import { existingAccountProblem } from '../customers/platform.js';
 import { CustomerId, CustomerRequest, describeErrors } from '../customers/request.js';
 import type { Dependencies } from '../grants/dependencies.js';
 import { admitCustomer, findCustomer } from '../store/customers.js';
@@ -15,9 +16,11 @@ export async function admitInput({ db, settings }: Dependencies, input: unknown)
   const request = CustomerRequest.safeParse(input);
   if (!request.success)
     throw ApplicationFailure.nonRetryable(describeErrors(request.error), 'invalid_request');
+  const problem = existingAccountProblem(request.data, settings.platforms);
+  if (problem) throw ApplicationFailure.nonRetryable(`existingAccount: ${problem}`, 'invalid_request');
   const id = requireOwnWorkflowId(request.data.id);
 
-  const { outcome } = await db.transaction((tx) => admitCustomer(tx, request.data, settings.accountDefaults));
+  const { outcome } = await db.transaction((tx) => admitCustomer(tx, request.data, settings));
   if (outcome === 'conflict') {
     throw ApplicationFailure.nonRetryable('A customer with this id has other details.', 'customer_conflict');
   }

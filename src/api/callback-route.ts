@@ -6,12 +6,13 @@ import { Consent } from '../customers/request.js';
 import type { Dependencies } from '../grants/dependencies.js';
 import { claimState, markSignalled, type OAuthState } from '../store/connect-links.js';
 import { findConsent, type ConsentOutcome } from '../store/consents.js';
-import { findCustomer, type Customer } from '../store/customers.js';
+import { findCustomer } from '../store/customers.js';
 import { findCurrentGrant } from '../store/grants.js';
 import type { ConsentAnswer } from '../workflows/definitions.js';
 import type { App } from './app.js';
 import { browserCookie } from './browser-cookie.js';
 import { badStatePage, failedPage, outcomePage, pendingPage } from './pages.js';
+import { withOutcome } from './return-url.js';
 
 /** How long the admin's browser is held for the outcome before it gets a page that reloads. */
 const PATIENCE_MS = 10_000;
@@ -71,12 +72,4 @@ export function callbackRoute(app: App, { db, workflows, sign, settings, now }: 
     if (returnUrl) return reply.redirect(withOutcome(returnUrl, customer, outcome), 303);
     return outcomePage(customer, outcome, `${settings.publicUrl}/connect/${linkToken}`);
   });
-}
-
-function withOutcome(returnUrl: string, { id, status }: Customer, outcome: ConsentOutcome) {
-  const url = new URL(returnUrl);
-  url.searchParams.set('id', id);
-  url.searchParams.set('status', status);
-  if (outcome !== 'connected') url.searchParams.set('reason', outcome);
-  return url.href;
 }

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { fingerprint, randomSecret } from '../crypto/secrets.js';
+import { REASONS } from '../customers/reasons.js';
 import { Consent } from '../customers/request.js';
 import type { Dependencies } from '../grants/dependencies.js';
 import { after, DAY } from '../grants/schedule.js';
@@ -8,14 +9,14 @@ import { withCustomer, type Customer } from '../store/customers.js';
 import { needs } from './access.js';
 import type { App } from './app.js';
 import { CustomerView, IdParams, requireCustomer, viewOf } from './customer-view.js';
-import { notFound, problems, wrongStatus } from './problems.js';
+import { notFound, problems, wrongPlatform, wrongStatus } from './problems.js';
 
 const LINK_LIFE = 7 * DAY;
 const tags = ['Activation and consent'];
 
 /** To any other customer an activation is no news, and would only start a run with nothing to do. */
-export const awaitsActivation = ({ status }: Customer) =>
-  status === 'provisioning' || status === 'awaiting_activation' || status === 'expired';
+export const awaitsActivation = ({ platform, status }: Customer) =>
+  platform === 'oauth' && ['provisioning', 'awaiting_activation', 'expired'].includes(status);
 
 function unlessFailed(customer: Customer) {
   if (customer.status === 'failed') throw wrongStatus(customer);
@@ -26,6 +27,7 @@ export async function createConnectLink({ db, settings, now }: Dependencies, id:
   const token = randomSecret();
   const expiresAt = after(now(), LINK_LIFE);
   const link = await withCustomer(db, id, async (tx, customer) => {
+    if (!settings.platforms.includes(customer.platform)) throw wrongPlatform(REASONS.platform_not_configured);
     await addLink(
       tx,
       { tokenHash: fingerprint(token), customerId: unlessFailed(customer).id, expiresAt },
@@ -93,6 +95,7 @@ export function consentRoutes(app: App, deps: Dependencies) {
     },
     async ({ params, body: { code, apiAccessPoint, error = '' } }, reply) => {
       const customer = unlessFailed(await requireCustomer(db, params.id));
+      if (customer.platform !== 'oauth') throw wrongPlatform('A customer on Embed 2.0 needs no consent.');
       await workflows.sendConsent(customer.id, code ? { code, apiAccessPoint } : { error });
       return reply.code(202).send(viewOf(customer));
     },

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { existingAccountProblem, PLATFORMS } from '../customers/platform.js';
 import { CustomerId, CustomerRequest, printable } from '../customers/request.js';
 import { STATUSES } from '../customers/status.js';
 import type { Dependencies } from '../grants/dependencies.js';
@@ -20,6 +21,7 @@ const tags = ['Customers'];
 
 export const ListQuery = z.strictObject({
   status: z.enum(STATUSES).optional(),
+  platform: z.enum(PLATFORMS).optional(),
   shard: printable(100).optional(),
   q: printable(200).optional().meta({ description: "Part of the id, the company or the admin's email." }),
   limit: PageSize,
@@ -32,7 +34,10 @@ export function customerRoutes(app: App, deps: Dependencies) {
   /** Returns whether this request was the one that started the run. */
   async function startOnboarding({ outcome, customer }: Admission) {
     try {
-      return await workflows.startOnboarding(customer.id, { replace: outcome === 'restarted' });
+      return await workflows.startOnboarding(customer.id, {
+        platform: customer.platform,
+        replace: outcome === 'restarted',
+      });
     } catch (error) {
       await withCustomer(db, customer.id, async (tx, stored) => {
         const silent = stored.status === 'provisioning' && !stored.reason;
@@ -58,7 +63,9 @@ export function customerRoutes(app: App, deps: Dependencies) {
     },
     async (request, reply) => {
       const { body } = request;
-      const admission = await db.transaction((tx) => admitCustomer(tx, body, settings.accountDefaults));
+      const problem = existingAccountProblem(body, settings.platforms);
+      if (problem) throw invalidField('existingAccount', problem);
+      const admission = await db.transaction((tx) => admitCustomer(tx, body, settings));
       const { outcome, customer } = admission;
       if (outcome === 'conflict') {
         throw new Problem(409, 'customer_conflict', 'A customer with this id has other details.', {
@@ -159,10 +166,10 @@ export async function cutOff(deps: Dependencies, id: string, why: string, { alwa
 
 export async function pageOfCustomers(
   { db }: Dependencies,
-  { cursor, limit, q, shard, status }: z.output<typeof ListQuery>,
+  { cursor, limit, q, ...filter }: z.output<typeof ListQuery>,
 ) {
   const after = cursor ? readCursor(cursor) : undefined;
-  const found = await listCustomers(db, { status, shard, q: q?.trim(), after, limit: limit + 1 });
+  const found = await listCustomers(db, { ...filter, q: q?.trim(), after, limit: limit + 1 });
   const last = found.length > limit ? found[limit - 1] : undefined;
   return { customers: found.slice(0, limit), nextCursor: last ? cursorAfter(last.id) : null };
 }

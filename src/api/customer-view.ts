@@ -1,12 +1,17 @@
 import { z } from 'zod';
+import { PLATFORMS } from '../customers/platform.js';
 import { explain } from '../customers/reasons.js';
-import { CustomerId } from '../customers/request.js';
+import { CustomerId, printable } from '../customers/request.js';
 import { STATUSES } from '../customers/status.js';
 import { findCustomer, type Customer } from '../store/customers.js';
 import type { Sql } from '../store/database.js';
 import { notFound } from './problems.js';
 
 export const IdParams = z.object({ id: CustomerId });
+
+export const UserName = printable(512).trim().min(1).meta({
+  description: "On Embed 2.0, one of the customer's users, by email or `userId`. The admin if left out.",
+});
 
 export const PageSize = z.coerce.number().int().min(1).max(200).default(50);
 
@@ -15,6 +20,7 @@ const maybe = z.string().nullable();
 export const CustomerView = z
   .object({
     id: z.string(),
+    platform: z.enum(PLATFORMS).meta({ description: 'Chosen when the customer is created, and kept.' }),
     status: z.enum(STATUSES),
     reason: maybe.meta({ description: 'A stable code for why the customer is not moving.' }),
     message: z.string().meta({ description: 'What is happening, and what to do next.' }),
@@ -29,7 +35,7 @@ export const CustomerView = z
     countryCode: maybe,
     accountId: maybe,
     userId: maybe,
-    shard: maybe.meta({ description: 'Adobe tells it at consent.' }),
+    shard: maybe.meta({ description: 'Known once the customer has connected.' }),
     apiAccessPoint: maybe,
     webAccessPoint: maybe,
     warnings: z.array(z.object({ code: z.string(), field: z.string().optional(), message: z.string() })),
@@ -42,6 +48,7 @@ export type CustomerView = z.output<typeof CustomerView>;
 
 export const viewOf = (customer: Customer): CustomerView => ({
   id: customer.id,
+  platform: customer.platform,
   status: customer.status,
   reason: customer.reason,
   message: explain(customer),

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { PLATFORMS } from '../customers/platform.js';
 import { STATUSES } from '../customers/status.js';
 import type { Dependencies } from '../grants/dependencies.js';
 import { deliverAgain } from '../store/deliveries.js';
@@ -13,13 +14,20 @@ const tags = ['Events'];
 export const Event = z
   .object({
     id: z.string(),
-    type: z.string().meta({ description: '`customer.<status>`, `customer.reminder` or `customer.erased`.' }),
+    type: z
+      .string()
+      .meta({
+        description:
+          '`customer.<status>`, `customer.reminder`, `customer.user_created` or `customer.erased`.',
+      }),
     timestamp: z.iso.datetime(),
     data: z.object({
       id: z.string().meta({ description: "The customer's id." }),
+      platform: z.enum(PLATFORMS).optional(),
       status: z.enum(STATUSES).optional(),
       reason: z.string().nullable().optional(),
       day: z.int().optional().meta({ description: 'Of a reminder: 1, 3 or 7.' }),
+      userId: z.string().optional().meta({ description: 'Of the user that was created.' }),
     }),
   })
   .meta({ id: 'Event' });

@@ -47,10 +47,26 @@ export function connectPage(customer: Customer, authorizeUrl: string) {
   );
 }
 
+const donePage = () =>
+  page('Acrobat Sign is connected', html`<p>All done. You can close this page.</p>`, 'done');
+
+export function embed2Page({ status }: Customer, reconnectUrl: string) {
+  if (status === 'connected') return donePage();
+  if (status === 'provisioning')
+    return page(
+      'Setting up Acrobat Sign',
+      html`<p>There is nothing for you to do. This page updates itself.</p>`,
+      'waiting',
+    );
+  return page(
+    'Connect Adobe Acrobat Sign again',
+    html`<p>This lets us send and track documents for signature on your behalf.</p>
+      ${button(reconnectUrl, 'Connect')}`,
+  );
+}
+
 export function outcomePage(customer: Customer, outcome: ConsentOutcome, connectUrl: string) {
-  if (outcome === 'connected') {
-    return page('Acrobat Sign is connected', html`<p>All done. You can close this page.</p>`, 'done');
-  }
+  if (outcome === 'connected') return donePage();
   const email = emailOf(customer);
   const known: Partial<Record<ConsentOutcome, [string, ReturnType<typeof html>]>> = {
     consent_denied: ['Access was not allowed', html`To connect, sign in as ${email} and allow access.`],

@@ -8,6 +8,7 @@ import { eventRoutes } from './event-routes.js';
 import { historyRoute } from './history-route.js';
 import { proxyRoute } from './proxy-route.js';
 import { tokenRoutes } from './token-routes.js';
+import { userRoutes } from './user-routes.js';
 
 /** Everything under `/v1`. */
 export async function partnerApi(app: App, deps: Dependencies) {
@@ -16,6 +17,7 @@ export async function partnerApi(app: App, deps: Dependencies) {
   customerRoutes(app, deps);
   historyRoute(app, deps);
   consentRoutes(app, deps);
+  userRoutes(app, deps);
   tokenRoutes(app, deps);
   eventRoutes(app, deps);
   // In a scope of its own, as it parses no body.

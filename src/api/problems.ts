@@ -38,6 +38,8 @@ export const notFound = () => new Problem(404, 'customer_not_found', 'There is n
 export const wrongStatus = (customer: Customer) =>
   new Problem(409, customer.status, explain(customer), { reason: customer.reason });
 
+export const wrongPlatform = (detail: string) => new Problem(409, 'wrong_platform', detail);
+
 export const invalid = (error: z.ZodError) =>
   new Problem(400, 'invalid_request', describeErrors(error), { errors: fieldErrors(error) });
 
@@ -85,8 +87,8 @@ const MEANINGS = {
   400: 'The request is invalid; `errors` names the fields.',
   401: 'The API key is missing or wrong.',
   403: "The API key lacks this route's scope.",
-  404: 'There is no such customer or event.',
-  409: "The customer's status or details do not allow this.",
+  404: 'There is no such customer, user or event.',
+  409: "The customer's status, platform or details do not allow this.",
   413: 'The body is too large.',
   415: 'The body is not JSON.',
   503: 'Not possible now. Repeat it after `Retry-After` seconds.',

@@ -4,6 +4,7 @@ import { holdIfSmall, pathWithinApi, relay, type Relayed } from '../acrobat-sign
 import { REASONS } from '../customers/reasons.js';
 import type { Dependencies } from '../grants/dependencies.js';
 import { needs } from './access.js';
+import { actingUser } from './acting-user.js';
 import type { App } from './app.js';
 import { IdParams } from './customer-view.js';
 import { invalidField, Problem } from './problems.js';
@@ -29,8 +30,9 @@ export function proxyRoute(app: App, deps: Dependencies) {
   }
 
   /** Of many calls that fail together, only the first need refresh. A refresh finds the shard too. */
-  const betterThan = (used: Token, stale: 'expiresAt' | 'apiAccessPoint', id: string) =>
+  const betterThan = (used: Token, stale: 'expiresAt' | 'apiAccessPoint', id: string, user?: string) =>
     tokenFor(deps, id, {
+      user,
       refreshIf: ({ expiresAt, apiAccessPoint }) =>
         ({ expiresAt: expiresAt.toISOString(), apiAccessPoint })[stale] === used[stale],
     });
@@ -43,7 +45,8 @@ export function proxyRoute(app: App, deps: Dependencies) {
     async handler({ params: { id }, raw, method, headers, url }, reply) {
       const path = pathWithinApi(url.split('/').slice(5).join('/'));
       if (path === undefined) throw invalidField('path', 'must stay below api/rest/v6/');
-      const token = await tokenFor(deps, id, {});
+      const { user, ...onward } = await actingUser(deps.db, id, { path, headers });
+      const token = await tokenFor(deps, id, { user });
 
       const over = new AbortController();
       reply.raw.once('close', () => {
@@ -54,11 +57,16 @@ export function proxyRoute(app: App, deps: Dependencies) {
       const body = await holdIfSmall(raw).catch(() => {
         throw invalidField('body', 'was cut short');
       });
-      const call = { method, path, headers, body, signal: over.signal };
+      const call = { method, ...onward, body, signal: over.signal };
 
       let answer = await send(token, call);
       if (answer.stale) {
-        const better = await betterThan(token, answer.stale === 'token' ? 'expiresAt' : 'apiAccessPoint', id);
+        const better = await betterThan(
+          token,
+          answer.stale === 'token' ? 'expiresAt' : 'apiAccessPoint',
+          id,
+          user,
+        );
         if (Buffer.isBuffer(body)) answer = await send(better, call);
       }
       return reply.code(answer.status).headers(answer.headers).send(answer.body);

@@ -1,11 +1,13 @@
 import { z } from 'zod';
 import { explain } from '../customers/reasons.js';
+import { readUserToken } from '../embed2/tokens.js';
 import type { Dependencies } from '../grants/dependencies.js';
 import { readToken } from '../grants/read.js';
+import type { Wanted } from '../grants/reading.js';
 import { needs } from './access.js';
 import type { App } from './app.js';
-import { IdParams, requireCustomer } from './customer-view.js';
-import { invalidField, notFound, Problem, problems, wrongStatus } from './problems.js';
+import { IdParams, requireCustomer, UserName } from './customer-view.js';
+import { invalidField, notFound, Problem, problems, wrongPlatform, wrongStatus } from './problems.js';
 
 const tags = ['Tokens'];
 
@@ -20,14 +22,26 @@ export const Token = z
   })
   .meta({ id: 'Token' });
 
-export async function tokenFor(deps: Dependencies, id: string, options: Parameters<typeof readToken>[2]) {
-  const reading = await readToken(deps, id, options);
-  switch (reading.outcome) {
+/** The platform of new customers is asked first, so that a deployment with one kind pays nothing for the other. */
+const READERS = { oauth: [readToken, readUserToken], embed2: [readUserToken, readToken] } as const;
+
+export async function tokenFor(deps: Dependencies, id: string, wanted: Wanted) {
+  const [likely, other] = READERS[deps.settings.platform];
+  const reading = (await likely(deps, id, wanted)) ?? (await other(deps, id, wanted));
+  switch (reading?.outcome) {
+    case undefined:
+      throw notFound();
     case 'token':
       return reading.token;
     case 'not_connected':
       if (!reading.status) throw notFound();
       throw wrongStatus({ ...(await requireCustomer(deps.db, id)), status: reading.status });
+    case 'no_such_user':
+      throw new Problem(404, 'user_not_found', 'This customer has no such user.');
+    case 'no_users':
+      throw wrongPlatform(
+        'This customer has one token, for the whole account. The proxy takes ?user= for it.',
+      );
     case 'life_too_short':
       throw invalidField('minTtl', `is more than the ${reading.lifeMs / 1000} seconds that a token lives`);
     case 'unavailable':
@@ -51,6 +65,7 @@ export function tokenRoutes(app: App, deps: Dependencies) {
         summary: 'A valid access token, and the shard to use it on',
         params: IdParams,
         querystring: z.strictObject({
+          user: UserName.optional(),
           minTtl: z.coerce
             .number()
             .int()
@@ -64,7 +79,8 @@ export function tokenRoutes(app: App, deps: Dependencies) {
       // Checking our own reply against its schema would be a twentieth of each read.
       serializerCompiler: () => JSON.stringify,
     },
-    ({ params, query }) => tokenFor(deps, params.id, { minTtlMs: query.minTtl && query.minTtl * 1000 }),
+    ({ params, query }) =>
+      tokenFor(deps, params.id, { user: query.user, minTtlMs: query.minTtl && query.minTtl * 1000 }),
   );
 
   app.post(
@@ -77,9 +93,10 @@ export function tokenRoutes(app: App, deps: Dependencies) {
         summary: 'Refresh now, and look up the shard again',
         description: 'For when Adobe answers `INVALID_ACCESS_TOKEN` or `INVALID_API_ACCESS_POINT`.',
         params: IdParams,
+        querystring: z.strictObject({ user: UserName.optional() }),
         response,
       },
     },
-    ({ params }) => tokenFor(deps, params.id, { refreshIf: () => true }),
+    ({ params, query }) => tokenFor(deps, params.id, { user: query.user, refreshIf: () => true }),
   );
 }

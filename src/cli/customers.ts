@@ -4,8 +4,10 @@ import {
   SignProvisionerError,
   type Client,
   type Customer,
+  type Platform,
   type Status,
 } from '../client/index.js';
+import { PLATFORMS } from '../customers/platform.js';
 import { STATUSES } from '../customers/status.js';
 import { environmentOfService } from './environment.js';
 import { print, table } from './table.js';
@@ -70,7 +72,7 @@ interface CreateOptions extends Common {
   existingAccount?: boolean;
 }
 
-subcommand('create <id>', 'start onboarding a customer; Adobe emails its admin')
+subcommand('create <id>', 'start onboarding a customer, which creates its account at Adobe')
   .requiredOption('--email <email>', "the admin's")
   .option('--first-name <name>', "the admin's")
   .option('--last-name <name>', "the admin's")
@@ -97,20 +99,22 @@ subcommand('create <id>', 'start onboarding a customer; Adobe emails its admin')
 
 subcommand('list', 'list customers')
   .addOption(new Option('--status <status>', 'only with this status').choices(STATUSES))
+  .addOption(new Option('--platform <platform>', 'only on this platform').choices(PLATFORMS))
   .option('--shard <shard>', 'only on this shard')
   .option('-q, --search <text>', 'part of the id, company or email')
   .option('--limit <number>', 'stop after so many', wholeNumber(1))
   .action(
     ({
       status,
+      platform,
       shard,
       search,
       limit,
       ...options
-    }: Common & { status?: Status; shard?: string; search?: string; limit?: number }) =>
+    }: Common & { status?: Status; platform?: Platform; shard?: string; search?: string; limit?: number }) =>
       withClient(options, async ({ customers }) => {
         const found: Customer[] = [];
-        for await (const customer of customers.list({ status, shard, q: search, limit: 200 })) {
+        for await (const customer of customers.list({ status, platform, shard, q: search, limit: 200 })) {
           if (found.push(customer) === limit) break;
         }
         const rows = found.map((one) => [
@@ -163,7 +167,9 @@ subcommand('refresh <id>', 'refresh the token now; the token is not printed').ac
     }),
 );
 
-subcommand('disconnect <id>', 'revoke access at Adobe; the admin will have to consent again').action(
-  (id: string, options: Common) =>
-    withClient(options, async ({ customers }) => shown(await customers.disconnect(id))),
+subcommand(
+  'disconnect <id>',
+  'stop serving tokens, and revoke the grant; only a new connect link undoes it',
+).action((id: string, options: Common) =>
+  withClient(options, async ({ customers }) => shown(await customers.disconnect(id))),
 );

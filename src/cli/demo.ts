@@ -10,8 +10,10 @@ const SAMPLES = [
   { id: 'example-kk', company: 'Example K.K.', countryCode: 'JP' },
 ];
 
+const EMBED2_SAMPLE = { id: 'example-pty', company: 'Example Pty Ltd', countryCode: 'AU' };
+
 export const demoCommand = new Command('demo')
-  .description('onboard three customers against the simulator, in a temporary folder')
+  .description('onboard three customers by consent and one on Embed 2.0, against the simulator')
   .action(() =>
     withLifetime(async (lifetime) => {
       process.exitCode = 1;
@@ -33,6 +35,10 @@ export const demoCommand = new Command('demo')
       }
       if (shards.size !== SAMPLES.length) throw new Error('The customers are not each on their own shard.');
       console.log(`\n${SAMPLES.length} customers are connected, on ${[...shards].join(', ')}.`);
-      process.exitCode = 0;
+
+      console.log('\nWith SIGN_PLATFORM=embed2, the same calls need no activation and no consent.');
+      const embed2 = await stack.anotherApi({ SIGN_PLATFORM: 'embed2' });
+      if (await Promise.race([walkThrough(embed2, simulator, EMBED2_SAMPLE), lifetime.interrupted]))
+        process.exitCode = 0;
     }),
   );

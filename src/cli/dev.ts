@@ -46,8 +46,15 @@ function banner({ url, settings, simulator, ownApiKey }: LocalStack, dir: string
     Adobe: simulator
       ? `simulated; the admins' inbox is at ${simulator.url}/inbox`
       : settings.sign.discoveryUrl,
-    'Redirect URI': settings.sign.redirectUri,
+    Platform: settings.platform,
+    'Redirect URI': settings.platforms.includes('oauth') && settings.sign.redirectUri,
     Data: dir,
+  };
+  const second = {
+    oauth: `Follow the admin's two emails${simulator ? ` at ${simulator.url}/inbox` : ''}, then open the link that this gives:
+  curl -X POST ${url}/v1/customers/acme/connect-links ${auth}`,
+    embed2: `See it become connected:
+  curl ${url}/v1/customers/acme ${auth}`,
   };
   const rows = Object.entries(addresses).flatMap(([name, value]) =>
     value ? [`  ${name.padEnd(13)} ${value}`] : [],
@@ -60,8 +67,7 @@ ${rows.join('\n')}
 1. Post a customer${simulator ? '' : '. This creates a real account, so put in a real email'}:
   curl ${url}/v1/customers ${auth} -H "Content-Type: application/json" -d '{"id":"acme","countryCode":"DE","admin":{"email":"admin@acme.example"}}'
 
-2. Follow the admin's two emails${simulator ? ` at ${simulator.url}/inbox` : ''}, then open the link that this gives:
-  curl -X POST ${url}/v1/customers/acme/connect-links ${auth}
+2. ${second[settings.platform]}
 
 3. Read the token:
   curl ${url}/v1/customers/acme/token ${auth}

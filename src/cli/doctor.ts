@@ -33,5 +33,7 @@ async function* examine(): AsyncGenerator<Finding> {
   yield { check: 'settings', result: 'ok', detail: 'All are valid.' };
   yield* (await import('../doctor/database.js')).checkDatabase(settings, createLogger('silent'));
   yield* (await import('../doctor/temporal.js')).checkTemporal(settings);
-  yield* (await import('../doctor/adobe.js')).checkAdobe(settings);
+  if (settings.platforms.includes('oauth')) yield* (await import('../doctor/oauth.js')).checkOauth(settings);
+  if (settings.platforms.includes('embed2'))
+    yield* (await import('../doctor/embed2.js')).checkEmbed2(settings);
 }

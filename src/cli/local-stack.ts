@@ -58,7 +58,10 @@ export async function startLocalStack(
   const url = `http://127.0.0.1:${Number(env.PORT) || 3000}`;
   if (lacks('PUBLIC_URL')) env.PUBLIC_URL = url;
 
-  const simulator = lacks('SIGN_CLIENT_ID') ? await simulate(dir, kept.simulatorPort) : undefined;
+  const simulator =
+    lacks('SIGN_CLIENT_ID') && lacks('SIGN_EMBED_CLIENT_ID')
+      ? await simulate(dir, kept.simulatorPort)
+      : undefined;
   if (simulator) lifetime.onEnd(simulator.close);
   for (const [name, value] of Object.entries(simulator?.env ?? {})) {
     Object.assign(env, { [name]: value, [`${name}_FILE`]: undefined });
@@ -104,7 +107,15 @@ export async function startLocalStack(
   lifetime.onEnd(() => rm(join(dir, DEV_SETTINGS), { force: true }));
   for (let tries = 0; tries < 100 && !service.isPolling(); tries++) await sleep(100);
 
-  return { url, settings, log, simulator, kept, keep, ownApiKey: lacks('API_KEY') };
+  /** A second copy of the API on the same data, with some settings changed. */
+  async function anotherApi(changes: Environment) {
+    const PORT = String(await freePort());
+    const other = readSettings({ ...env, ...changes, PORT }, ['api']);
+    lifetime.onEnd((await startService(other, log)).stop);
+    return { url: `http://127.0.0.1:${PORT}`, settings: other };
+  }
+
+  return { url, settings, log, simulator, kept, keep, anotherApi, ownApiKey: lacks('API_KEY') };
 }
 
 async function simulate(dir: string, port: number) {

@@ -10,6 +10,7 @@ interface Flags {
   accessTokenSeconds?: number;
   codeSeconds?: number;
   refreshTokenSeconds?: number;
+  userTokenSeconds?: number;
 }
 
 export const simulateCommand: Command = new Command('simulate')
@@ -26,6 +27,7 @@ export const simulateCommand: Command = new Command('simulate')
     'life of an unused refresh token (default: 60 days)',
     wholeNumber(0),
   )
+  .option('--user-token-seconds <number>', 'life of an Embed 2.0 user token (default: 300)', wholeNumber(0))
   .action(async ({ host, port, publicUrl, stateFile, redirectUri, ...settings }: Flags) => {
     const { startSimulator } = await import('../simulator/index.js');
     const simulator = await startSimulator({

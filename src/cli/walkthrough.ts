@@ -1,10 +1,8 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import type { z } from 'zod';
-import type { CustomerView } from '../api/customer-view.js';
-import type { Token } from '../api/token-routes.js';
-import type { Status } from '../customers/status.js';
+import { createClient, type Token } from '../client/index.js';
 import type { Simulator } from '../simulator/index.js';
 import type { LocalStack } from './local-stack.js';
+
+type Service = Pick<LocalStack, 'url' | 'settings'>;
 
 interface Sample {
   id: string;
@@ -13,66 +11,62 @@ interface Sample {
 }
 
 const say = (step: string, result: string) => console.log(`  ✓ ${step.padEnd(16)} ${result}`);
+const clientOf = ({ url, settings }: Service) =>
+  createClient({ baseUrl: url, apiKey: settings.apiKey ?? '' });
 
 /** Plays the partner and the customer's admin over HTTP, and prints each step. Throws if one goes wrong. */
-export async function walkThrough({ url, settings }: LocalStack, simulator: Simulator, sample: Sample) {
-  const email = `admin@${sample.id}.example`;
-  const path = `/${sample.id}`;
-
-  async function api<Reply>(method: string, route: string, body?: object) {
-    const headers = { authorization: `Bearer ${settings.apiKey ?? ''}`, 'content-type': 'application/json' };
-    const response = await fetch(`${url}/v1/customers${route}`, {
-      method,
-      headers,
-      body: JSON.stringify(body),
-    });
-    if (!response.ok) throw new Error(`${method} /v1/customers${route} answered ${await response.text()}`);
-    return (await response.json()) as Reply;
-  }
-
-  async function reaches(status: Status) {
-    for (const deadline = Date.now() + 60_000; ; await sleep(50)) {
-      const customer = await api<CustomerView>('GET', path);
-      if (customer.status === status) return customer;
-      if (Date.now() > deadline) throw new Error(`${sample.id} is ${customer.status}: ${customer.message}`);
-    }
-  }
-
-  async function useAtSign({ accessToken, apiAccessPoint }: z.output<typeof Token>) {
-    const address = `${apiAccessPoint}api/rest/v6/agreements`;
-    const { status } = await fetch(address, { headers: { authorization: `Bearer ${accessToken}` } });
-    if (status !== 200) throw new Error(`The simulated Sign API answered ${status} at ${address}.`);
-    return `GET ${address} → ${status}`;
-  }
-
-  // PUBLIC_URL may be a tunnel that is not up yet.
-  const browse = (address: string, cookie = '') =>
-    fetch(url + address.slice(settings.publicUrl.length), { redirect: 'manual', headers: { cookie } });
+export async function walkThrough(service: Service, simulator: Simulator, sample: Sample) {
+  const { customers, tokens, users } = clientOf(service);
+  const { id } = sample;
+  const email = `admin@${id}.example`;
 
   console.log(`\n${sample.company} (${sample.countryCode})`);
-  say('posted', (await api<CustomerView>('POST', '', { ...sample, admin: { email } })).status);
-  say('account created', `${(await reaches('awaiting_activation')).status}; Adobe has written to ${email}`);
+  const { status, platform } = await customers.create({ ...sample, admin: { email } });
+  say('posted', `${status}, on ${platform}`);
+  if (platform === 'oauth') await playAdmin(service, simulator, id, email);
+  const { shard } = await customers.waitFor(id, 'connected');
+  say(platform === 'oauth' ? 'admin consented' : 'account created', `connected, on shard ${shard ?? '?'}`);
 
-  simulator.activate(email);
-  await api('POST', `${path}/activation`);
-  say('admin activated', (await reaches('awaiting_consent')).status);
-
-  const link = await api<{ url: string }>('POST', `${path}/connect-links`);
-  const { headers } = await browse(`${link.url}/authorize`);
-  const callback = new URL(simulator.consent(headers.get('location') ?? '', { email }));
-  await browse(
-    `${settings.publicUrl}/oauth/callback${callback.search}`,
-    headers.get('set-cookie')?.split(';')[0],
-  );
-  const { status, shard } = await reaches('connected');
-  say('admin consented', `${status}, on shard ${shard ?? '?'}`);
-
-  const token = await api<z.output<typeof Token>>('GET', `${path}/token`);
+  const token = await tokens.get(id);
   say('token works', await useAtSign(token));
-
-  const refreshed = await api<z.output<typeof Token>>('POST', `${path}/token/refresh`);
+  const refreshed = await tokens.refresh(id);
   if (refreshed.accessToken === token.accessToken) throw new Error('The refresh gave the same token.');
   await useAtSign(refreshed);
   say('refreshed', `the new token works too, until ${refreshed.expiresAt}`);
+
+  if (platform === 'embed2') {
+    const user = await users.create(id, {
+      email: `sales@${id}.example`,
+      firstName: 'Sales',
+      lastName: 'Team',
+    });
+    await useAtSign(await tokens.get(id, { user: user.email }));
+    say('user added', `${user.email} has a working token of its own`);
+  }
   return shard;
+}
+
+async function playAdmin(service: Service, simulator: Simulator, id: string, email: string) {
+  const { customers } = clientOf(service);
+  const { publicUrl } = service.settings;
+  // PUBLIC_URL may be a tunnel that is not up yet.
+  const browse = (address: string, cookie = '') =>
+    fetch(service.url + address.slice(publicUrl.length), { redirect: 'manual', headers: { cookie } });
+
+  const { status } = await customers.waitFor(id, 'awaiting_activation');
+  say('account created', `${status}; Adobe has written to ${email}`);
+  simulator.activate(email);
+  await customers.activate(id);
+  say('admin activated', (await customers.waitFor(id, 'awaiting_consent')).status);
+
+  const { headers } = await browse(`${(await customers.connectLink(id)).url}/authorize`);
+  const callback = new URL(simulator.consent(headers.get('location') ?? '', { email }));
+  await browse(`${publicUrl}/oauth/callback${callback.search}`, headers.get('set-cookie')?.split(';')[0]);
+}
+
+async function useAtSign({ accessToken, apiAccessPoint }: Token) {
+  const address = `${apiAccessPoint}api/rest/v6/agreements`;
+  const { status } = await fetch(address, { headers: { authorization: `Bearer ${accessToken}` } });
+  if (status !== 200) throw new Error(`The simulated Sign API answered ${status} at ${address}.`);
+  return `GET ${address} → ${status}`;
 }

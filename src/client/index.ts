@@ -1,7 +1,18 @@
 import { SignProvisionerError } from './errors.js';
 import { createHttp, errorFrom, isProblem, pause, type ClientOptions } from './http.js';
-import { createTokenCache } from './token-cache.js';
-import type { ConsentAnswer, Customer, CustomerEvent, History, NewCustomer, Status, Token } from './types.js';
+import { createTokenCache, keyOf } from './token-cache.js';
+import type {
+  ConsentAnswer,
+  Customer,
+  CustomerEvent,
+  History,
+  NewCustomer,
+  NewUser,
+  Platform,
+  Status,
+  Token,
+  User,
+} from './types.js';
 
 export { SignProvisionerError, type ClientOptions };
 export type * from './types.js';
@@ -9,6 +20,10 @@ export type Client = ReturnType<typeof createClient>;
 
 /** Nothing follows these until the partner acts. */
 const DEAD_ENDS: Status[] = ['failed', 'expired'];
+
+/** On Embed 2.0 a customer is connected without passing these, which must not strand a caller that waits for one. */
+const hasSkipped = ({ platform, status }: Customer, awaited: Status) =>
+  platform === 'embed2' && status === 'connected' && awaited.startsWith('awaiting_');
 
 function pathOf(id: string) {
   if (['', '.', '..'].includes(id) || !id.isWellFormed())
@@ -47,8 +62,16 @@ export function createClient(options: ClientOptions) {
       create: (body: NewCustomer) => call<Customer>('POST', '/v1/customers', { body }),
       get,
       /** `limit` is the size of a page; it goes through them all. */
-      list: (filter: { status?: Status; shard?: string; q?: string; limit?: number; cursor?: string } = {}) =>
-        pages<Customer>('/v1/customers', filter),
+      list: (
+        filter: {
+          status?: Status;
+          platform?: Platform;
+          shard?: string;
+          q?: string;
+          limit?: number;
+          cursor?: string;
+        } = {},
+      ) => pages<Customer>('/v1/customers', filter),
       history: async (id: string, query: { runs?: number } = {}) =>
         call<History>('GET', `${pathOf(id)}/history`, { query }),
       activate: async (id: string) => call<Customer>('POST', `${pathOf(id)}/activation`),
@@ -68,7 +91,8 @@ export function createClient(options: ClientOptions) {
         const deadline = Date.now() + timeoutMs;
         for (let wait = 100; ; wait = Math.min(wait * 1.5, 2000)) {
           const customer = await get(id);
-          if ([status].flat().includes(customer.status)) return customer;
+          if ([status].flat().some((one) => one === customer.status || hasSkipped(customer, one)))
+            return customer;
           const code = DEAD_ENDS.includes(customer.status) ? 'stuck' : Date.now() >= deadline && 'timeout';
           if (code)
             throw new SignProvisionerError(code, `The customer is ${customer.status}. ${customer.message}`, {
@@ -81,9 +105,17 @@ export function createClient(options: ClientOptions) {
 
     tokens: {
       /** From this client's cache while it has `minTtl` seconds left, and is not about to expire. */
-      get: (id: string, { minTtl }: { minTtl?: number } = {}) =>
-        tokens.get(id, minTtl ?? 0, () => http.json('GET', `${pathOf(id)}/token`, { query: { minTtl } })),
-      refresh: (id: string) => tokens.load(id, () => http.json('POST', `${pathOf(id)}/token/refresh`)),
+      get: (id: string, query: { minTtl?: number; user?: string } = {}) =>
+        tokens.get(keyOf(id, query.user), query.minTtl ?? 0, () =>
+          http.json('GET', `${pathOf(id)}/token`, { query }),
+        ),
+      refresh: (id: string, query: { user?: string } = {}) =>
+        tokens.load(keyOf(id, query.user), () => http.json('POST', `${pathOf(id)}/token/refresh`, { query })),
+    },
+
+    users: {
+      /** On Embed 2.0. */
+      create: async (id: string, body: NewUser) => call<User>('POST', `${pathOf(id)}/users`, { body }),
     },
 
     events: {
@@ -95,11 +127,14 @@ export function createClient(options: ClientOptions) {
 
     /**
      * `fetch` on the customer's `api/rest/v6/`, with no token or shard to handle. Adobe's answer is
-     * returned whatever its status; only the service's own errors are thrown.
+     * returned whatever its status; only the service's own errors are thrown. `user` makes the call as
+     * one of the customer's users.
      */
-    async sign(id: string, path: string, init: RequestInit = {}) {
+    async sign(id: string, path: string, { user, ...init }: RequestInit & { user?: string } = {}) {
       const prefix = `${pathOf(id)}/sign/`;
-      const target = prefix + path.replace(/^\//, '');
+      const asUser =
+        user === undefined ? '' : `${path.includes('?') ? '&' : '?'}user=${encodeURIComponent(user)}`;
+      const target = prefix + path.replace(/^\/|#.*/g, '') + asUser;
       // fetch resolves `..` before sending, which would lead to another route or another customer.
       const resolve = (url: string) => new URL(url, 'http://localhost').pathname;
       if (!resolve(target).startsWith(resolve(prefix)))

@@ -10,11 +10,15 @@ interface Entry {
 
 const MOST_ENTRIES = 10_000;
 
+/** A customer's own key is how those of its users begin. */
+export const keyOf = (customerId: string, user?: string) =>
+  JSON.stringify(customerId) + (user === undefined ? '' : `:${user}`);
+
 /** Keeps each token until shortly before it expires. Callers that miss together share one request. */
 export function createTokenCache() {
   const entries = new Map<string, Promise<Entry>>();
 
-  async function load(id: string, ask: () => Promise<Answer>) {
+  async function load(key: string, ask: () => Promise<Answer>) {
     const askedAt = Date.now();
     const loading = ask().then(({ reply, serverTime }) => {
       const token = reply as Token;
@@ -22,26 +26,30 @@ export function createTokenCache() {
       const left = Date.parse(token.expiresAt) - (serverTime + 1000 || askedAt);
       return { token, expiresAt: askedAt + left, margin: Math.min(60_000, left / 2) };
     });
-    entries.delete(id);
-    entries.set(id, loading);
-    const [oldest = id] = entries.keys();
+    entries.delete(key);
+    entries.set(key, loading);
+    const [oldest = key] = entries.keys();
     if (entries.size > MOST_ENTRIES) entries.delete(oldest);
     try {
       return (await loading).token;
     } catch (error) {
-      if (entries.get(id) === loading) entries.delete(id);
+      if (entries.get(key) === loading) entries.delete(key);
       throw error;
     }
   }
 
-  async function get(id: string, minTtl: number, ask: Parameters<typeof load>[1]): Promise<Token> {
-    const known = entries.get(id);
-    if (!known) return load(id, ask);
+  async function get(key: string, minTtl: number, ask: Parameters<typeof load>[1]): Promise<Token> {
+    const known = entries.get(key);
+    if (!known) return load(key, ask);
     const { token, expiresAt, margin } = await known;
     if (expiresAt - Date.now() > Math.max(margin, minTtl * 1000, 0)) return token;
-    const newer = entries.get(id);
-    return newer && newer !== known && minTtl === 0 ? (await newer).token : load(id, ask);
+    const newer = entries.get(key);
+    return newer && newer !== known && minTtl === 0 ? (await newer).token : load(key, ask);
   }
 
-  return { get, load, forget: (id: string) => entries.delete(id) };
+  function forget(customerId: string) {
+    for (const key of entries.keys()) if (key.startsWith(keyOf(customerId))) entries.delete(key);
+  }
+
+  return { get, load, forget };
 }

@@ -1,14 +1,14 @@
 import { html, type Html } from '../api/html.js';
 import type { Dependencies } from '../grants/dependencies.js';
-import { dueAt } from '../grants/schedule.js';
-import type { History, HistoryEntry } from '../history/entry.js';
+import type { HistoryEntry } from '../history/entry.js';
 import { readHistory } from '../history/read.js';
 import type { Customer } from '../store/customers.js';
-import { findGrants, type Grant } from '../store/grants.js';
+import { embed2Details } from './embed2-details.js';
 import {
   badge,
   customerUrl,
   document,
+  facts,
   form,
   nextAction,
   relative,
@@ -16,8 +16,11 @@ import {
   utc,
   type Frame,
 } from './layout.js';
+import { oauthDetails } from './oauth-details.js';
 
-const STEPS = ['Find the shard', 'Create the account', 'Activation', 'Consent', 'Exchange the code'];
+/** What the page shows differently for each platform. */
+const DETAILS = { oauth: oauthDetails, embed2: embed2Details };
+type Platform = Awaited<ReturnType<(typeof DETAILS)[Customer['platform']]>>;
 const RUNS = 3;
 
 const TEMPORAL_NOTES = {
@@ -28,7 +31,9 @@ const TEMPORAL_NOTES = {
 
 export async function customerPage(deps: Dependencies, customer: Customer, frame: Frame, notice?: Html) {
   const { id, status, reason, request } = customer;
-  const [grants, history] = await Promise.all([findGrants(deps.db, id), readHistory(deps, id, RUNS)]);
+  const history = await readHistory(deps, id, RUNS);
+  const running = history.items.findLast(({ state }) => state === 'pending')?.name;
+  const platform = await DETAILS[customer.platform](deps, customer, running);
   const tone = reason ? 'bad' : toneOf(status);
   const action = (name: string, button: Html) => form(`${customerUrl(id)}/${name}`, frame.csrf, button);
 
@@ -49,18 +54,19 @@ export async function customerPage(deps: Dependencies, customer: Customer, frame
             !['provisioning', 'failed', 'disconnected'].includes(status) &&
             html`<details>
               <summary class="bad">Disconnect…</summary>
-              <p>This revokes access at Adobe. The admin will have to consent again.</p>
+              <p>${platform.disconnecting}</p>
               ${action('disconnect', html`<button class="bad">Yes, disconnect</button>`)}
             </details>`
           }
         </div>
       </section>
-      <section>${steps(stepOf(customer, grants, history), tone)}</section>
+      <section>${stepList(platform, tone)}</section>
       <div class="columns">
         <section>
           <h2>Customer</h2>
           ${facts({
             Id: id,
+            Platform: platform.name,
             Admin: request.admin.email,
             Country: customer.account?.countryCode ?? request.countryCode,
             Account: customer.accountId,
@@ -70,11 +76,7 @@ export async function customerPage(deps: Dependencies, customer: Customer, frame
         </section>
         <section>
           <h2>Token</h2>
-          ${tokenFacts(
-            deps,
-            customer,
-            grants.find(({ state }) => state === 'current'),
-          )}
+          ${platform.token ?? html`<p class="soft">None is being served.</p>`}
         </section>
       </div>
       <section>
@@ -89,19 +91,9 @@ export async function customerPage(deps: Dependencies, customer: Customer, frame
   );
 }
 
-/** The index of the step that the customer is at; past the last if it is through. */
-function stepOf({ status, reason }: Customer, grants: Grant[], { items }: History) {
-  const running = items.findLast(({ state }) => state === 'pending')?.name;
-  if (status === 'connected') return STEPS.length;
-  if (running === 'exchangeCode' || grants.some(({ state }) => state === 'candidate')) return 4;
-  if (status === 'provisioning') return running === 'createAccount' ? 1 : 0;
-  if (status === 'failed') return 1;
-  return status === 'awaiting_activation' || reason === 'activation_expired' ? 2 : 3;
-}
-
-const steps = (at: number, tone: string) =>
+const stepList = ({ steps, at }: Platform, tone: string) =>
   html`<ol class="steps">
-    ${STEPS.map((name, index) => {
+    ${steps.map((name, index) => {
       const [style, state] =
         index < at
           ? ['good', 'Done']
@@ -113,26 +105,6 @@ const steps = (at: number, tone: string) =>
       </li>`;
     })}
   </ol>`;
-
-const facts = (all: Record<string, Html | string | null | undefined>) =>
-  html`<dl>
-    ${Object.entries(all).map(
-      ([name, value]) =>
-        html`<dt>${name}</dt>
-          <dd>${value ?? '–'}</dd>`,
-    )}
-  </dl>`;
-
-function tokenFacts({ now, settings }: Dependencies, customer: Customer, grant: Grant | undefined) {
-  if (!grant) return html`<p class="soft">None is being served.</p>`;
-  return facts({
-    Shard: html`${customer.shard} <span class="soft">${grant.apiAccessPoint}</span>`,
-    [grant.expiresAt > now() ? 'Expires' : 'Expired']: relative(grant.expiresAt, now()),
-    'Next refresh': relative(dueAt(grant, now(), settings.idleAfterMs), now()),
-    'Last refresh': relative(grant.refreshedAt, now()),
-    'Failures in a row': String(grant.failures),
-  });
-}
 
 function timelineRow({ settings: { temporalUiUrl, temporal } }: Dependencies, entry: HistoryEntry) {
   const { at, source, summary, state, attempts = 1, errorCode, nextAttemptAt, workflowId, runId } = entry;

@@ -55,6 +55,15 @@ export function nextAction(customer: Customer, now: Date) {
     : explain(customer);
 }
 
+export const facts = (all: Record<string, Html | string | null | undefined>) =>
+  html`<dl>
+    ${Object.entries(all).map(
+      ([name, value]) =>
+        html`<dt>${name}</dt>
+          <dd>${value ?? '–'}</dd>`,
+    )}
+  </dl>`;
+
 export const customerList = (customers: Customer[], now: Date) =>
   html`<ul class="list">
     ${customers.map(

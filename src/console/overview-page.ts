@@ -1,4 +1,5 @@
 import { html } from '../api/html.js';
+import { PLATFORMS } from '../customers/platform.js';
 import type { Reason } from '../customers/reasons.js';
 import { STATUSES, type Status } from '../customers/status.js';
 import type { Dependencies } from '../grants/dependencies.js';
@@ -14,6 +15,8 @@ const WORST_FIRST: (Reason | Status)[] = [
   'client_credentials_rejected',
   'token_unreadable',
   'integration_key_rejected',
+  'technical_account_rejected',
+  'platform_not_configured',
   'untrusted_host',
   'grant_revoked',
   'provisioning',
@@ -22,6 +25,8 @@ const WORST_FIRST: (Reason | Status)[] = [
   'adobe_refused',
   'email_taken',
   'account_rejected',
+  'user_rejected',
+  'seats_exhausted',
   'consent_failed',
   'scope_missing',
   'consent_invalid',
@@ -53,7 +58,7 @@ export async function overviewPage(deps: Dependencies, frame: Frame) {
   const troubled = attention[0]?.total ?? 0;
 
   function bars<Value extends string>(
-    field: 'status' | 'shard',
+    field: 'status' | 'shard' | 'platform',
     values: readonly Value[],
     tone?: (value: Value) => string,
   ) {
@@ -91,6 +96,11 @@ export async function overviewPage(deps: Dependencies, frame: Frame) {
         <section>
           <h2>By shard</h2>
           ${shards.length > 0 ? bars('shard', shards) : html`<p class="soft">No customer has connected yet.</p>`}
+          ${
+            new Set(counts.map(({ platform }) => platform)).size > 1 &&
+            html`<h2>By platform</h2>
+              ${bars('platform', PLATFORMS)}`
+          }
         </section>
         <section>
           <h2>Refreshes in the last day</h2>

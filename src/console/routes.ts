@@ -89,10 +89,10 @@ function operatorPages(app: App, deps: Dependencies, sessions: Sessions) {
   app.get('/', hidden, (request, reply) => overviewPage(deps, frameOf(request, reply)));
 
   app.get('/customers', { schema: { hide: true, querystring: ListQuery } }, async (request, reply) => {
-    const { q, status, shard } = request.query;
+    const { q, status, platform, shard } = request.query;
     const { customers, nextCursor } = await pageOfCustomers(deps, request.query);
-    const filters = Object.entries({ q, status, shard }).filter((filter): filter is [string, string] =>
-      Boolean(filter[1]),
+    const filters = Object.entries({ q, status, platform, shard }).filter(
+      (filter): filter is [string, string] => Boolean(filter[1]),
     );
     const more = nextCursor && new URLSearchParams([...filters, ['cursor', nextCursor]]).toString();
     const content = html`<h1>Customers${filters.map(([, value]) => html` · ${value}`)}</h1>

@@ -12,6 +12,13 @@ export const REASONS = {
     'Adobe refused our integration key. Check SIGN_INTEGRATION_KEY and its account_write scope; the onboarding then resumes by itself.',
   client_credentials_rejected:
     "Adobe refused our application's credentials. Correct SIGN_CLIENT_ID and SIGN_CLIENT_SECRET; work then resumes by itself.",
+  technical_account_rejected:
+    'Adobe refused our technical account. Check SIGN_EMBED_CLIENT_ID, SIGN_EMBED_CLIENT_SECRET, SIGN_EMBED_DOMAIN and its scopes, and that Adobe has activated it; work then resumes by itself.',
+  user_rejected:
+    "Adobe refused to create the user. Check the user's details, and that SIGN_EMBED_DOMAIN is a domain that you have claimed; then repeat the request.",
+  seats_exhausted: 'The account has as many users as it has seats.',
+  platform_not_configured:
+    "A copy of the service lacks the settings of this customer's platform. Give every copy the same settings; work then resumes by itself.",
   adobe_unavailable: 'Adobe is not answering properly. We keep trying; nothing needs doing.',
   adobe_throttled: 'Adobe asked us to slow down. We try again when its wait is over.',
   adobe_refused: 'Adobe refused a call for a cause that we do not know. We keep trying.',

@@ -100,6 +100,15 @@ export const CustomerRequest = z.strictObject({
 
 export type CustomerRequest = z.output<typeof CustomerRequest>;
 
+export const UserRequest = z.strictObject({
+  email: Email.meta({ description: "The person's real address. It names them in `?user=`." }),
+  firstName: text(255),
+  lastName: text(255),
+  isAdmin: z.boolean().default(false),
+});
+
+export type UserRequest = z.output<typeof UserRequest>;
+
 export const Consent = z
   .strictObject({
     code: printable(2000).min(1).optional(),

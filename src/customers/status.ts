@@ -19,7 +19,7 @@ const NEXT: Record<Status, Status[]> = {
   needs_consent: ['connected', 'disconnected'],
   expired: ['awaiting_consent', 'disconnected'],
   failed: ['provisioning'],
-  disconnected: ['connected'],
+  disconnected: ['connected', 'provisioning'],
 };
 
 export const mayFollow = (from: Status, to: Status) => NEXT[from].includes(to);

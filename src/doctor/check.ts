@@ -12,6 +12,15 @@ export const ok = (detail: string): Verdict => ({ result: 'ok', detail });
 export const warning = (detail: string, fix: string): Verdict => ({ result: 'warning', detail, fix });
 export const failed = (detail: string, fix: string): Verdict => ({ result: 'failed', detail, fix });
 
+export const REACH =
+  'Check that this host can reach Adobe, and SIGN_DISCOVERY_URL. After a 429, wait as Adobe asks.';
+
+export const untrustedShard = (accessPoint: string) =>
+  failed(
+    `Its shard is at ${accessPoint}, which is not trusted.`,
+    "If that host is Adobe's, add it to SIGN_EXTRA_ORIGINS.",
+  );
+
 /** `fix` is for whatever the check throws. */
 export async function check(
   name: string,

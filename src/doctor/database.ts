@@ -1,4 +1,5 @@
 import type { Logger } from 'pino';
+import { checkPlatforms } from '../platforms.js';
 import type { Settings } from '../settings.js';
 import { listApiKeys } from '../store/api-keys.js';
 import { openDatabase, ping } from '../store/database.js';
@@ -9,7 +10,8 @@ import { check, failed, ok, warning } from './check.js';
 const RESTORE_KEY =
   'Put the key that encrypted the tokens in ENCRYPTION_KEYS. "keys status" says what needs which.';
 
-export async function* checkDatabase({ database, keyring, apiKey }: Settings, log: Logger) {
+export async function* checkDatabase(settings: Settings, log: Logger) {
+  const { database, keyring, apiKey, platform } = settings;
   const db = openDatabase(database, log);
   try {
     const reached = await check(
@@ -48,6 +50,11 @@ export async function* checkDatabase({ database, keyring, apiKey }: Settings, lo
         `${unreadable.length} of ${read} grants do not open, as of ${some}.`,
         `${RESTORE_KEY} A damaged row needs a new consent.`,
       );
+    });
+
+    yield check('platforms', 'Keep those settings until no customer is on that platform.', async () => {
+      await checkPlatforms(db, settings);
+      return ok(`New customers go on ${platform}, and every stored customer's platform has its settings.`);
     });
 
     yield check('API keys', 'Check the database.', async () =>

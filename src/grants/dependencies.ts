@@ -1,6 +1,8 @@
 import type { Logger } from 'pino';
 import type { SignClient } from '../acrobat-sign/client.js';
+import type { Embed2Client } from '../acrobat-sign/embed2.js';
 import type { Keyring } from '../crypto/keyring.js';
+import type { TechnicalAccount } from '../embed2/technical-account.js';
 import type { Metrics } from '../metrics.js';
 import type { Settings } from '../settings.js';
 import type { Database } from '../store/database.js';
@@ -15,6 +17,8 @@ export interface Dependencies {
   keyring: Keyring;
   sign: SignClient;
   partner: Partner;
+  embed2: Embed2Client;
+  technical: TechnicalAccount;
   workflows: Workflows;
   shared: SharedWork;
   metrics: Metrics;

@@ -1,15 +1,17 @@
-import { AdobeError, isAdobeError } from '../acrobat-sign/errors.js';
+import { AdobeError } from '../acrobat-sign/errors.js';
 import { DecryptionError } from '../crypto/keyring.js';
 import type { Reason } from '../customers/reasons.js';
 import { updateCustomer, withCustomer } from '../store/customers.js';
 import { saveFailure, type Grant } from '../store/grants.js';
 import type { Dependencies } from './dependencies.js';
-import { after, DAY, restAfterFailure, throttleWait } from './schedule.js';
+import { after, DAY, restAfterFailure } from './schedule.js';
 
 /** Failures that only an operator can mend. */
 const OURS: Reason[] = [
   'client_credentials_rejected',
   'integration_key_rejected',
+  'technical_account_rejected',
+  'platform_not_configured',
   'token_unreadable',
   'untrusted_host',
 ];
@@ -25,9 +27,7 @@ export function reportFailure({ log }: Dependencies, customerId: string, error: 
 /** Rests the grant and tells its customer why. Only Adobe's word that it is dead changes the status. */
 export async function recordFailure(deps: Dependencies, grant: Grant, error: unknown) {
   const cause = reportFailure(deps, grant.customerId, error);
-  const rest = isAdobeError(error, 'adobe_throttled')
-    ? throttleWait(error, grant.failures)
-    : restAfterFailure(grant);
+  const rest = restAfterFailure(grant, error);
   const failure = (ms: number) => ({ ...cause, retryAt: after(deps.now(), ms) });
 
   // This one's customer may be erased, and has nothing more to hear.

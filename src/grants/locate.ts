@@ -11,9 +11,15 @@ export const LOCATE_AT_MOST_EVERY = 20 * SECOND;
 /** After this many failures in a row, a verdict stands without a second opinion. */
 const PATIENCE_WITH_FALLBACKS = 20;
 
-export const placeOf = ({ apiAccessPoint, webAccessPoint }: Grant) => ({
+export const placeOf = ({
   apiAccessPoint,
   webAccessPoint,
+}: {
+  apiAccessPoint: string;
+  webAccessPoint?: string | null;
+}) => ({
+  apiAccessPoint,
+  webAccessPoint: webAccessPoint ?? null,
   shard: shardOf(apiAccessPoint),
 });
 

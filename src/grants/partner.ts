@@ -1,58 +1,40 @@
-import { AdobeError, isAdobeError } from '../acrobat-sign/errors.js';
+import { isAdobeError } from '../acrobat-sign/errors.js';
 import { fingerprint } from '../crypto/secrets.js';
-import { findPartner, savePartnerShard, saveThrottle } from '../store/partners.js';
+import { findPartner, savePartnerShard } from '../store/partners.js';
 import type { Dependencies } from './dependencies.js';
-import { throttleWait } from './schedule.js';
+import { createThrottle } from './throttle.js';
 
 export type Partner = ReturnType<typeof createPartner>;
 
-/** The partner's own Adobe account: its shard, and the one rate limit that all its calls share. */
-export function createPartner(deps: Pick<Dependencies, 'settings' | 'db' | 'sign' | 'shared' | 'now'>) {
-  const { db, sign, shared, now } = deps;
-  const keyHash = fingerprint(sign.discoveryUrl + deps.settings.sign.integrationKey);
-  // Known here a moment before Postgres has it, which is when a burst's other calls would slip out.
-  let throttledUntil = 0;
-
-  async function respectThrottle() {
-    const partner = await findPartner(db, keyHash);
-    const retryAfterMs = Math.max(throttledUntil, partner.throttledUntil?.getTime() ?? 0) - now().getTime();
-    if (retryAfterMs > 0) {
-      throw new AdobeError('adobe_throttled', 'THROTTLED', "Not sent: Adobe's wait is not over.", {
-        retryAfterMs,
-      });
-    }
-    return partner;
-  }
-
-  /** Makes a call under the integration key, unless Adobe has asked any copy of the service to wait. */
-  async function call<T>(request: () => Promise<T>) {
-    const { throttles } = await respectThrottle();
-    try {
-      const reply = await request();
-      // Not awaited and never fatal: the reply must reach its caller.
-      if (throttles > 0) saveThrottle(db, keyHash, 0, null).catch(() => undefined);
-      return reply;
-    } catch (error) {
-      if (isAdobeError(error, 'wrong_shard')) await forgetShard();
-      if (isAdobeError(error, 'adobe_throttled')) {
-        throttledUntil = now().getTime() + throttleWait(error, throttles);
-        await saveThrottle(db, keyHash, throttles + 1, new Date(throttledUntil));
-      }
-      throw error;
-    }
-  }
-
+/**
+ * The partner's own Adobe account: its shard, and the one rate limit that all its calls share.
+ * `identity` is what its calls are made under; another one starts afresh.
+ */
+export function createPartner(
+  deps: Pick<Dependencies, 'db' | 'shared' | 'now'>,
+  identity: string,
+  locate: () => Promise<{ apiAccessPoint: string }>,
+) {
+  const { db, shared } = deps;
+  const keyHash = fingerprint(identity);
+  const throttle = createThrottle(deps, keyHash);
   const forgetShard = () => savePartnerShard(db, keyHash, null);
+
+  const call = <T>(request: () => Promise<T>) =>
+    throttle.call(request).catch(async (error: unknown) => {
+      if (isAdobeError(error, 'wrong_shard')) await forgetShard();
+      throw error;
+    });
 
   /** Kept until Adobe says that it is wrong, because Adobe caps identical GETs. */
   const accessPoint = () =>
-    shared.once('partner shard', async () => {
+    shared.once(`shard of ${keyHash}`, async () => {
       const known = (await findPartner(db, keyHash)).apiAccessPoint;
       if (known) return known;
-      const { apiAccessPoint } = await call(sign.locatePartner);
+      const { apiAccessPoint } = await call(locate);
       await savePartnerShard(db, keyHash, apiAccessPoint);
       return apiAccessPoint;
     });
 
-  return { accessPoint, forgetShard, respectThrottle, call };
+  return { accessPoint, forgetShard, respectThrottle: throttle.respect, call };
 }

@@ -1,69 +1,45 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { shardOf } from '../acrobat-sign/hosts.js';
-import type { Reason } from '../customers/reasons.js';
-import type { Status } from '../customers/status.js';
 import { changeCustomer } from '../store/customers.js';
-import { findCurrentGrant, openToken, type Grant } from '../store/grants.js';
+import { findCurrentGrant, openToken } from '../store/grants.js';
 import { findServable, markRead, type Servable } from '../store/reads.js';
 import type { Dependencies } from './dependencies.js';
 import { reportFailure } from './failures.js';
+import { isGood, serveOrRenew, type Reading, type Wanted } from './reading.js';
 import { refreshGrant } from './refresh.js';
-import { between, dueAt, lifeOf, MINUTE, SECOND } from './schedule.js';
+import { between, dueAt, MINUTE } from './schedule.js';
 
-/** How long a reader waits for a refresh, with and without a valid token to fall back on. */
-const PATIENCE = { withToken: SECOND, without: 5 * SECOND };
-
-export type Reading =
-  | { outcome: 'token'; token: ReturnType<typeof tokenOf> }
-  | { outcome: 'not_connected'; status: Status | undefined }
-  | { outcome: 'life_too_short'; lifeMs: number }
-  | { outcome: 'unavailable'; reason: Reason; adobeCode: string | null; retryAfterMs: number };
-
-/** Serves from Postgres, and refreshes here when it must. It never waits for Temporal. */
+/**
+ * Serves from Postgres, and refreshes here when it must. It never waits for Temporal.
+ * Nothing if there is no such customer on the consent flow.
+ */
 export async function readToken(
   deps: Dependencies,
   id: string,
-  { minTtlMs, refreshIf }: { minTtlMs?: number; refreshIf?: (stored: Servable) => boolean },
-): Promise<Reading> {
-  const left = (grant: Servable) => between(deps.now(), grant.expiresAt);
-  const isGood = (grant: Servable) =>
-    left(grant) > Math.max(minTtlMs ?? 0, Math.min(MINUTE, lifeOf(grant) / 10));
-
+  wanted: Wanted,
+): Promise<Reading | undefined> {
   // Nearly every read ends here.
-  const servable = await findServable(deps.db, id);
+  const servable = wanted.user ? undefined : await findServable(deps.db, id);
   if (servable) await markInUse(deps, servable);
-  if (servable && isGood(servable) && !refreshIf?.(servable)) return serve(deps, servable);
+  if (servable && isGood(servable, deps.now(), wanted.minTtlMs) && !wanted.refreshIf?.(servable))
+    return serve(deps, servable);
 
   const first = await findCurrentGrant(deps.db, id);
-  if (first?.status !== 'connected' || !first.grant)
-    return { outcome: 'not_connected', status: first?.status };
-  const seen = first.grant;
-  const force = refreshIf?.(seen) ?? false;
-  if (!force && isGood(seen)) return serve(deps, seen);
-  if (minTtlMs && minTtlMs > lifeOf(seen)) return { outcome: 'life_too_short', lifeMs: lifeOf(seen) };
+  if (first?.platform !== 'oauth') return undefined;
+  if (wanted.user) return { outcome: 'no_users' };
+  if (first.status !== 'connected' || !first.grant) return { outcome: 'not_connected', status: first.status };
 
-  const willDo = (grant: Grant) => !force && left(grant) > (minTtlMs ?? 0);
-  const resting = seen.retryAt && seen.retryAt > deps.now();
-  if (!resting || (force && seen.failureReason !== 'adobe_throttled')) {
-    const refresh = deps.shared.once(`refresh ${seen.id} ${seen.version}`, () =>
-      refreshOrJoin(deps, seen, force),
-    );
-    await Promise.race([
-      refresh,
-      sleep(willDo(seen) ? PATIENCE.withToken : PATIENCE.without, null, { ref: false }),
-    ]);
-  }
-
-  const { status, grant } = (await findCurrentGrant(deps.db, id)) ?? {};
-  if (status !== 'connected' || !grant) return { outcome: 'not_connected', status };
-  const renewed = grant.id !== seen.id || grant.version !== seen.version;
-  if (renewed ? left(grant) > 0 : willDo(grant)) return serve(deps, grant);
-  return {
-    outcome: 'unavailable',
-    reason: grant.failureReason ?? 'adobe_unavailable',
-    adobeCode: grant.failureCode,
-    retryAfterMs: grant.retryAt ? between(deps.now(), grant.retryAt) : 0,
-  };
+  return serveOrRenew(deps, first.grant, wanted, {
+    async find() {
+      const { status, grant } = (await findCurrentGrant(deps.db, id)) ?? {};
+      return { status, stored: grant };
+    },
+    async renew(seen, relocate) {
+      const tried = await refreshGrant(deps, seen, { relocate });
+      if (tried) wakeInBackground(deps, id);
+      return tried;
+    },
+    serve: (grant) => serve(deps, grant),
+  });
 }
 
 /** One write in a token's life, unless customers go idle sooner than tokens expire. */
@@ -80,19 +56,6 @@ function wakeInBackground(deps: Dependencies, customerId: string) {
   deps.shared
     .once(`wake ${customerId}`, () => wakeTokenWorkflow(deps, customerId))
     .catch((err: unknown) => deps.log.warn({ err, customerId }, 'Could not wake the token workflow'));
-}
-
-/** Ends when this process or another has tried the refresh. */
-async function refreshOrJoin(deps: Dependencies, seen: Grant, relocate: boolean) {
-  const deadline = Date.now() + PATIENCE.without;
-  while (!(await refreshGrant(deps, seen, { relocate }))) {
-    await sleep(50);
-    const grant = (await findCurrentGrant(deps.db, seen.customerId))?.grant;
-    const untried =
-      grant?.id === seen.id && grant.version === seen.version && grant.failures === seen.failures;
-    if (!untried || Date.now() > deadline) return;
-  }
-  wakeInBackground(deps, seen.customerId);
 }
 
 /** Starts the token workflow if need be, and tells it when the current grant is next due. */

@@ -11,6 +11,7 @@ import {
   openToken,
   type Grant,
 } from '../store/grants.js';
+import { wipeUserTokens } from '../store/users.js';
 import type { Dependencies } from './dependencies.js';
 import { recordFailure } from './failures.js';
 import { whereverItLives } from './locate.js';
@@ -24,6 +25,7 @@ export function disconnect({ db }: Dependencies, customerId: string, { always = 
     await dropCandidates(tx, customerId);
     await settleOpenConsents(tx, customerId, 'disconnected');
     await deleteLinks(tx, customerId);
+    await wipeUserTokens(tx, customerId);
     const revoking = (await findGrants(tx, customerId)).length > 0;
     const reason = revoking ? 'revocation_pending' : null;
     return { revoking, customer: await updateCustomer(tx, before, { status: 'disconnected', reason }) };

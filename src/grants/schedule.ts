@@ -1,6 +1,6 @@
-import type { AdobeError } from '../acrobat-sign/errors.js';
+import { isAdobeError, type AdobeError } from '../acrobat-sign/errors.js';
 import type { Status } from '../customers/status.js';
-import type { Grant, TokenTimes } from '../store/grants.js';
+import type { Grant, Renewable, TokenTimes } from '../store/grants.js';
 
 export const SECOND = 1000;
 export const MINUTE = 60 * SECOND;
@@ -44,9 +44,11 @@ const backoff = (failures: number, first: number, longest: number) =>
 export const throttleWait = (error: AdobeError, earlier: number) =>
   error.facts.retryAfterMs ?? backoff(earlier, 5 * SECOND, 15 * MINUTE);
 
-/** How long nobody tries a grant that has just failed. Short, as a reader may have no token meanwhile. */
-export const restAfterFailure = (grant: Grant) =>
-  backoff(grant.failures, SECOND, Math.min(lifeOf(grant) / 12, 30 * SECOND));
+/** How long nobody tries a renewal that has just failed. Short, as a reader may have no token meanwhile. */
+export const restAfterFailure = (token: Renewable, error: unknown) =>
+  isAdobeError(error, 'adobe_throttled')
+    ? throttleWait(error, token.failures)
+    : backoff(token.failures, SECOND, Math.min(lifeOf(token) / 12, 30 * SECOND));
 
 /** How long the workflow leaves a failing grant. Longer, as an outage has the whole fleet retrying. */
 export const timerBackoff = (grant: Grant) => backoff(grant.failures - 1, SECOND, lifeOf(grant) / 12);

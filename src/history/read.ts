@@ -56,8 +56,8 @@ async function readWorkflow({ workflows, keyring }: Dependencies, workflowId: st
   return { entries: (await Promise.all(runs)).toReversed().flat(), more: runIds.length > most };
 }
 
-function entryOfEvent({ type, createdAt, data: { status, reason, day } }: StoredEvent): HistoryEntry {
+function entryOfEvent({ type, createdAt, data: { status, reason, day, userId } }: StoredEvent): HistoryEntry {
   const became = status ? `Became ${status}${reason ? ` (${reason})` : ''}` : 'Erased';
-  const summary = day ? `Reminder for day ${day}` : became;
+  const summary = day ? `Reminder for day ${day}` : userId ? `Added the user ${userId}` : became;
   return { at: createdAt.toISOString(), source: 'event', name: type, summary, state: 'done' };
 }

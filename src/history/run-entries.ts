@@ -9,6 +9,11 @@ type Failure = temporal.api.failure.v1.IFailure | null | undefined;
 
 const WORDS: Record<string, string> = {
   onboardCustomer: 'Onboarding started',
+  onboardEmbed2: 'Onboarding on Embed 2.0 started',
+  resolveEmbed2Shard: "Look up the partner's shard",
+  createEmbed2Account: 'Create the account',
+  createAdmin: 'Create the admin',
+  connect: "Get the admin's first token",
   maintainTokens: 'Token upkeep started',
   resolveShard: "Look up the partner's shard",
   createAccount: 'Create the account',

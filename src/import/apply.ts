@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { existingAccountProblem } from '../customers/platform.js';
 import { explain } from '../customers/reasons.js';
 import { importedCandidate } from '../grants/adopt.js';
 import { confirmCandidates } from '../grants/confirm.js';
@@ -12,7 +13,7 @@ import type { BadRow, Row } from './rows.js';
 const CONFLICT = 'id: is stored already, with other details';
 
 /** What only the running deployment can say of the rows. It changes nothing. */
-export async function checkAgainstService({ db, sign }: Dependencies, rows: Row[]) {
+export async function checkAgainstService({ db, sign, settings }: Dependencies, rows: Row[]) {
   const bad: BadRow[] = [];
   for (let from = 0; from < rows.length; from += 1000) {
     const some = rows.slice(from, from + 1000);
@@ -26,6 +27,8 @@ export async function checkAgainstService({ db, sign }: Dependencies, rows: Row[
       if (customer && customer.status !== 'failed' && !isDeepStrictEqual(customer.request, request)) {
         bad.push({ line, problem: CONFLICT });
       }
+      const problem = existingAccountProblem(request, settings.platforms);
+      if (problem) bad.push({ line, problem: `${grant ? 'refreshToken' : 'existingAccount'}: ${problem}` });
       if (grant && !sign.trusted(grant.apiAccessPoint)) {
         bad.push({ line, problem: "apiAccessPoint: is not one of Adobe's hosts, or in SIGN_EXTRA_ORIGINS" });
       }
@@ -44,7 +47,7 @@ export async function importRow(
   const { db, settings, workflows } = deps;
   const { id } = request;
   const admission = await db.transaction(async (tx) => {
-    const admitted = await admitCustomer(tx, request, settings.accountDefaults);
+    const admitted = await admitCustomer(tx, request, settings);
     const isNew = admitted.outcome === 'created' || admitted.outcome === 'restarted';
     if (isNew) await addAction(tx, id, 'import', { id: 'cli', name: 'The command line' });
     if (grant && isNew) await addCandidate(tx, importedCandidate(deps, id, grant));
@@ -61,7 +64,10 @@ export async function importRow(
     await wakeTokenWorkflow(deps, id);
     return { outcome: 'adopted' };
   }
-  const started = await workflows.startOnboarding(id, { replace: admission.outcome === 'restarted' });
+  const started = await workflows.startOnboarding(id, {
+    platform: customer.platform,
+    replace: admission.outcome === 'restarted',
+  });
   if (grant) return { outcome: 'being proved', why: explain(customer) };
   return { outcome: started ? 'started' : 'already there' };
 }

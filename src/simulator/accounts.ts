@@ -6,8 +6,9 @@ import { newId, type World } from './world.js';
 
 export const findUser = (world: World, email: string) => world.usersByEmail.get(email.toLowerCase());
 
+/** An Embed 2.0 user is also found by its real address. */
 export function userNamed(world: World, email: string): User {
-  const user = findUser(world, email);
+  const user = findUser(world, email) ?? world.state.users.find(({ emailAlias }) => emailAlias === email);
   if (!user) throw new SimulatorError(`No user has the email ${email}.`);
   return user;
 }
@@ -18,7 +19,7 @@ export function accountOf(world: World, email: string): Account {
   return account;
 }
 
-type Person = Pick<User, 'email' | 'firstName' | 'lastName' | 'activationKey'>;
+type Person = Pick<User, 'email' | 'firstName' | 'lastName' | 'activationKey' | 'emailAlias'>;
 
 export function createUser(world: World, details: Person & Pick<User, 'accountId' | 'isAccountAdmin'>): User {
   if (findUser(world, details.email)) throw new SimulatorError(`${details.email} already has a user.`);
@@ -30,14 +31,16 @@ export function createUser(world: World, details: Person & Pick<User, 'accountId
 
 export function createAccount(
   world: World,
-  admin: Person,
-  details: Pick<Account, 'countryCode' | 'accountType' | 'externalId' | 'request'>,
+  admin: Person | undefined,
+  details: Pick<Account, 'countryCode' | 'accountType' | 'externalId' | 'name' | 'request'>,
 ): Account {
   // Adobe's ids only sometimes end in `*`. These always do, so that a client that cannot cope always fails.
   const id = `${newId('account')}*`;
-  const user = createUser(world, { ...admin, accountId: id, isAccountAdmin: true });
+  const { id: userId = '', email = '' } = admin
+    ? createUser(world, { ...admin, accountId: id, isAccountAdmin: true })
+    : {};
   const shard = nextShard(world, details.countryCode);
-  const account = { id, userId: user.id, email: user.email, shard, createdAt: world.now(), ...details };
+  const account = { id, userId, email, shard, createdAt: world.now(), ...details };
   world.state.accounts.push(account);
   world.accountsById.set(id, account);
   return account;

@@ -50,6 +50,8 @@ export const FORM = 'application/x-www-form-urlencoded';
 
 export const formOf = (body: Body) => new URLSearchParams(body.type === FORM ? body.text : '');
 
+export const field = ({ body }: { body: Body }, name: string) => formOf(body).get(name) ?? '';
+
 export function jsonIfAny(body: Body): Record<string, unknown> | undefined {
   try {
     const json: unknown = JSON.parse(body.text);

@@ -13,13 +13,14 @@ import {
   shardSchema,
   SimulatorError,
 } from './inputs.js';
-import type { Account, Code, Grant, User } from './state.js';
+import type { Account, Code, EmbedToken, Grant, User } from './state.js';
 import { type Call, newId, type World } from './world.js';
 
 export interface Ledger {
   accounts: Account[];
   grants: Grant[];
   codes: Code[];
+  embedTokens: EmbedToken[];
   calls: Call[];
 }
 
@@ -37,7 +38,7 @@ export interface Controls {
   addUser: (user: { adminEmail: string; email: string; isAccountAdmin: boolean }) => void;
   /** Signs in and presses Allow or Deny. Returns the callback URL, without visiting it. */
   consent: (authorizeUrl: string, as: { email: string; deny?: boolean }) => string;
-  /** Revokes every grant of this user, as a customer can in Adobe's UI. */
+  /** Revokes every grant of this user, as a customer can in Adobe's UI. On Embed 2.0, ends the user's tokens. */
   revoke: (email: string) => void;
   moveShard: (email: string, shard: string) => void;
   addFault: (fault: Fault) => string;
@@ -126,6 +127,8 @@ export function createControls(world: World): Controls {
     revoke(email) {
       const owner = user(email);
       for (const grant of state.grants) if (grant.email === owner.email) grant.revoked = true;
+      for (const token of state.embedTokens)
+        if (token.user?.address === owner.email) token.expiresAt = Math.min(token.expiresAt, world.now());
       world.save();
     },
     moveShard(email, shard) {
@@ -143,7 +146,12 @@ export function createControls(world: World): Controls {
       world.events.emit('faultsCleared');
     },
     ledger: () => ({
-      ...structuredClone({ accounts: state.accounts, grants: state.grants, codes: state.codes }),
+      ...structuredClone({
+        accounts: state.accounts,
+        grants: state.grants,
+        codes: state.codes,
+        embedTokens: state.embedTokens,
+      }),
       calls: world.calls.slice(-CALLS_KEPT).map((call) => ({ ...call })),
     }),
   };

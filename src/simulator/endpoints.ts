@@ -15,15 +15,16 @@ export interface ApiRequest {
   url: string;
   id?: string;
   bearer?: string;
+  apiUser?: string;
   body: Body;
 }
 
 export interface Endpoint {
   operation: Operation;
-  method: 'GET' | 'POST';
+  method: 'GET' | 'POST' | 'PUT';
   path: string;
   /** Whose call this is, found before any check so that faults and the ledger also see calls that fail. */
-  identify(world: World, request: ApiRequest): { email?: string; byPartner?: boolean };
+  identify(world: World, request: ApiRequest): { email?: string; by?: 'partner' | 'technical' };
   answer(world: World, request: ApiRequest, call: Call): Answer;
 }
 
@@ -42,11 +43,12 @@ export function serveEndpoints(app: FastifyInstance, world: World, endpoints: En
             url: raw.url,
             id: raw.params.id,
             bearer: /^Bearer (\S+)$/i.exec(raw.headers.authorization ?? '')?.[1],
+            apiUser: raw.headers['x-api-user']?.toString(),
             body: bodyOf(raw),
           };
-          const { email, byPartner } = endpoint.identify(world, request);
+          const { email, by } = endpoint.identify(world, request);
           const call = record(world, endpoint.operation, request, email);
-          const waitKey = byPartner ? 'partner' : (email ?? 'stranger');
+          const waitKey = by ?? email ?? 'stranger';
           return deliver(reply, call, await outcomeOf(world, endpoint, request, call, waitKey));
         },
       });
@@ -54,9 +56,15 @@ export function serveEndpoints(app: FastifyInstance, world: World, endpoints: En
   }
 }
 
-function record(world: World, operation: Operation, { shard, body }: ApiRequest, email?: string): Call {
+function record(
+  world: World,
+  operation: Operation,
+  { shard, body, apiUser }: ApiRequest,
+  email?: string,
+): Call {
   const call: Call = { operation, shard, status: null, at: world.now() };
   if (email !== undefined) call.email = email;
+  if (apiUser !== undefined) call.apiUser = apiUser;
   if (body.upload) call.uploadedBytes = body.upload.bytes;
   // Trimming in batches spares a copy of the whole list on every call.
   if (world.calls.push(call) > CALLS_KEPT * 1.1) world.calls = world.calls.slice(-CALLS_KEPT);
@@ -73,7 +81,7 @@ async function outcomeOf(
   const work = () => {
     try {
       const answer = endpoint.answer(world, request, call);
-      if (endpoint.method === 'POST') world.save();
+      if (endpoint.method !== 'GET') world.save();
       return answer;
     } catch (error) {
       if (error instanceof Refusal) return error.answer;

@@ -1,6 +1,7 @@
 import type { AddressInfo } from 'node:net';
 import { AUTHORIZE_PATH } from './consent.js';
 import { type Controls, createControls } from './controls.js';
+import { IMS_PATH } from './embed-tokens.js';
 import { checked, optionsSchema, type SimulatorOptions } from './inputs.js';
 import { createServer } from './server.js';
 import { createWorld } from './world.js';
@@ -8,7 +9,7 @@ import { createWorld } from './world.js';
 export type { Ledger } from './controls.js';
 export { SimulatorError } from './inputs.js';
 export type { Fault, Operation, Settings, SimulatorOptions } from './inputs.js';
-export type { Account, Code, Grant } from './state.js';
+export type { Account, Code, EmbedToken, Grant } from './state.js';
 export type { Call } from './world.js';
 
 export interface Simulator extends Controls {
@@ -19,6 +20,10 @@ export interface Simulator extends Controls {
     SIGN_INTEGRATION_KEY: string;
     SIGN_CLIENT_ID: string;
     SIGN_CLIENT_SECRET: string;
+    SIGN_EMBED_CLIENT_ID: string;
+    SIGN_EMBED_CLIENT_SECRET: string;
+    SIGN_EMBED_DOMAIN: string;
+    SIGN_IMS_URL: string;
     SIGN_DISCOVERY_URL: string;
     SIGN_AUTHORIZE_URL: string;
     SIGN_EXTRA_ORIGINS: string;
@@ -44,6 +49,10 @@ export async function startSimulator(options: SimulatorOptions = {}): Promise<Si
       SIGN_INTEGRATION_KEY: integrationKey,
       SIGN_CLIENT_ID: clientId,
       SIGN_CLIENT_SECRET: clientSecret,
+      SIGN_EMBED_CLIENT_ID: world.options.embedClientId,
+      SIGN_EMBED_CLIENT_SECRET: world.options.embedClientSecret,
+      SIGN_EMBED_DOMAIN: world.options.embedDomain,
+      SIGN_IMS_URL: url + IMS_PATH,
       SIGN_DISCOVERY_URL: `${url}/`,
       SIGN_AUTHORIZE_URL: url + AUTHORIZE_PATH,
       SIGN_EXTRA_ORIGINS: url,

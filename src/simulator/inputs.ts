@@ -29,6 +29,9 @@ const settingsSchema = z.strictObject({
   refreshOnWrongShard: z.enum(['forbidden', 'invalid_grant', 'works']).default('forbidden'),
   identicalGetsPerMinute: z.int().nonnegative().default(3),
   integrationKeyCanWrite: z.boolean().default(true),
+  technicalTokenSeconds: z.number().positive().default(86_400),
+  userTokenSeconds: z.number().positive().default(300),
+  partnerActive: z.boolean().default(true),
 });
 export type Settings = z.output<typeof settingsSchema>;
 
@@ -47,6 +50,9 @@ export const optionsSchema = z.strictObject({
   integrationKey: z.string().min(1).default('simulator-integration-key'),
   clientId: z.string().min(1).default('simulator-client-id'),
   clientSecret: z.string().min(1).default('simulator-client-secret'),
+  embedClientId: z.string().min(1).default('simulator-embed-client-id'),
+  embedClientSecret: z.string().min(1).default('simulator-embed-client-secret'),
+  embedDomain: z.string().min(1).default('esign.partner.example'),
   redirectUris: z.array(webUrl).optional(),
   settings: settingsSchema.prefault({}),
 });
@@ -62,6 +68,14 @@ const operationSchema = z.enum([
   'usersMe',
   'accountsMe',
   'agreements',
+  'technicalToken',
+  'registerPartner',
+  'createEmbedAccount',
+  'listAccounts',
+  'updateAccount',
+  'createUser',
+  'getUser',
+  'userToken',
 ]);
 export type Operation = z.output<typeof operationSchema>;
 

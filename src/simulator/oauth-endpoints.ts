@@ -1,6 +1,6 @@
 import { accountOf } from './accounts.js';
 import { oauthError, restError, wrongShard } from './answers.js';
-import { FORM, formOf } from './bodies.js';
+import { field, FORM } from './bodies.js';
 import type { ApiRequest, Endpoint } from './endpoints.js';
 import {
   accessTokenIsLive,
@@ -14,8 +14,6 @@ import {
 import { accessPoints, PARTNER_SHARD } from './shards.js';
 import type { Grant } from './state.js';
 import type { World } from './world.js';
-
-const field = (request: ApiRequest, name: string) => formOf(request.body).get(name) ?? '';
 
 const ownerOf = (name: string) => (world: World, request: ApiRequest) => ({
   email: world.grantsByToken.get(field(request, name))?.email,

@@ -1,6 +1,7 @@
 import type { z } from 'zod';
 import { accountOf, userNamed } from './accounts.js';
 import { type Answer, restError, wrongShard } from './answers.js';
+import { liveEmbedToken } from './embed-tokens.js';
 import type { ApiRequest, Endpoint } from './endpoints.js';
 import { accessTokenIsLive } from './grants.js';
 import { PARTNER_SHARD } from './shards.js';
@@ -35,6 +36,17 @@ function authenticate(world: World, bearer: string | undefined): Caller {
       scopes: ['user_read', ...(world.settings.integrationKeyCanWrite ? ['account_write'] : [])],
     };
   }
+  const { user, scopes } = liveEmbedToken(world, bearer) ?? {};
+  if (scopes) {
+    // The technical token is good for baseUris, which needs no scope.
+    if (!user) return { ...PARTNER, scopes: [] };
+    const asBefore = scopes.map((scope) => scope.replace(/^sign_/, ''));
+    return {
+      user: userNamed(world, user.address),
+      account: accountOf(world, user.address),
+      scopes: asBefore,
+    };
+  }
   const grant = world.grantsByToken.get(bearer);
   if (!grant || !accessTokenIsLive(world, grant, bearer)) {
     throw restError(401, 'INVALID_ACCESS_TOKEN', 'The access token is unknown, expired or revoked.');
@@ -59,13 +71,21 @@ export const rest = (endpoint: RestEndpoint): Endpoint => ({
   operation: endpoint.operation,
   method: endpoint.method,
   path: `/api/rest/v6${endpoint.path}`,
-  identify: (world, request) => ({
-    email: endpoint.subject?.(request) ?? world.grantsByToken.get(request.bearer ?? '')?.email,
-    byPartner: request.bearer === world.options.integrationKey,
-  }),
+  identify(world, request) {
+    const { bearer = '' } = request;
+    const embed = world.embedTokens.get(bearer);
+    if (embed) return embed.user ? { email: embed.user.email } : { by: 'technical' };
+    return {
+      email: endpoint.subject?.(request) ?? world.grantsByToken.get(bearer)?.email,
+      by: bearer === world.options.integrationKey ? 'partner' : undefined,
+    };
+  },
   answer(world, request, call) {
     const caller = authenticate(world, request.bearer);
     if (!endpoint.onAnyShard && request.shard !== caller.account.shard) throw wrongShard();
+    if (request.apiUser && world.embedTokens.has(request.bearer ?? '')) {
+      throw restError(400, 'INVALID_X_API_USER_HEADER', 'Embed 2.0 takes no x-api-user header.');
+    }
     if (!caller.user.termsAccepted) {
       throw restError(403, 'API_TERMS_NOT_ACCEPTED', 'The user has yet to accept the terms of use.');
     }
@@ -77,7 +97,7 @@ export const rest = (endpoint: RestEndpoint): Endpoint => ({
   },
 });
 
-/** Refuses with Adobe's code for the first bad field; `codes` has those that are particular to a field. */
+/** Refuses with Adobe's code for the first bad field; `codes` has those that are particular to a field, or to `*`. */
 export function fieldsOf<T>(
   schema: z.ZodType<T>,
   json: unknown,
@@ -87,8 +107,9 @@ export function fieldsOf<T>(
   if (result.success) return result.data;
   const [issue] = result.error.issues;
   const name = issue?.path.join('.') ?? '';
+  const { missing = 'MISSING_REQUIRED_PARAM', invalid = 'BAD_REQUEST' } = codes[name] ?? codes['*'] ?? {};
   if ((issue?.input ?? '') === '') {
-    throw restError(400, codes[name]?.missing ?? 'MISSING_REQUIRED_PARAM', `${name} is required.`);
+    throw restError(400, missing, `${name} is required.`);
   }
-  throw restError(400, codes[name]?.invalid ?? 'BAD_REQUEST', `${name} is not valid.`);
+  throw restError(400, invalid, `${name} is not valid.`);
 }

@@ -7,6 +7,8 @@ import { agreementEndpoints } from './agreement-endpoints.js';
 import { serveConsentPages } from './consent-pages.js';
 import { serveControls } from './control-routes.js';
 import type { Controls } from './controls.js';
+import { embedEndpoints } from './embed-endpoints.js';
+import { embedTokenEndpoints } from './embed-tokens.js';
 import { serveEndpoints } from './endpoints.js';
 import { html, sendPage } from './html.js';
 import { SimulatorError } from './inputs.js';
@@ -30,7 +32,13 @@ export function createServer(world: World, controls: Controls): FastifyInstance 
   serveControls(app, controls);
 
   app.register((api, _options, done) => {
-    serveEndpoints(api, world, [...accountEndpoints, ...oauthEndpoints, ...agreementEndpoints]);
+    serveEndpoints(api, world, [
+      ...accountEndpoints,
+      ...oauthEndpoints,
+      ...agreementEndpoints,
+      ...embedTokenEndpoints,
+      ...embedEndpoints,
+    ]);
     done();
   });
 

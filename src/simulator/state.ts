@@ -4,14 +4,16 @@ import { SimulatorError } from './inputs.js';
 
 export interface Account {
   id: string;
-  /** The id of the first admin, whose address is `email`. */
+  /** The id of the first admin, whose address is `email`. Both are empty until an Embed 2.0 account has one. */
   userId: string;
   email: string;
   shard: string;
   countryCode: string;
   accountType: string;
   externalId?: string;
-  /** The body of `POST /accounts`; empty for an account made by `addAccount`. */
+  /** Only an Embed 2.0 account has one. */
+  name?: string;
+  /** The body of `POST /accounts`, with any later `PUT` over it; empty for an account made by `addAccount`. */
   request: Record<string, unknown>;
   createdAt: number;
 }
@@ -24,6 +26,8 @@ export interface User {
   lastName: string;
   isAccountAdmin: boolean;
   termsAccepted: boolean;
+  /** The real address of an Embed 2.0 user. */
+  emailAlias?: string;
   passwordHash?: string;
   /** Names the user in the links of the activation emails. */
   activationKey?: string;
@@ -50,6 +54,14 @@ export interface Grant {
   lastUsedAt: number;
 }
 
+/** A token of Embed 2.0: a user's, or else the technical account's. */
+export interface EmbedToken {
+  token: string;
+  user?: { address: string; email: string };
+  scopes: string[];
+  expiresAt: number;
+}
+
 export interface Agreement {
   id: string;
   accountId: string;
@@ -73,6 +85,8 @@ export interface State {
   sessions: { id: string; email: string }[];
   codes: Code[];
   grants: Grant[];
+  partnerRegistered: boolean;
+  embedTokens: EmbedToken[];
   documents: { id: string; accountId: string }[];
   agreements: Agreement[];
 }
@@ -88,6 +102,8 @@ export function loadState(file: string | undefined): State {
       sessions: [],
       codes: [],
       grants: [],
+      partnerRegistered: false,
+      embedTokens: [],
       documents: [],
       agreements: [],
     };

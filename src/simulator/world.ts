@@ -7,8 +7,10 @@ export interface Call {
   operation: Operation;
   /** Null on the discovery host. */
   shard: string | null;
-  /** Whose account, code or token the call carried. */
+  /** Whose account, code or token the call carried. Of an Embed 2.0 user, the real address. */
   email?: string;
+  /** Its `x-api-user` header. */
+  apiUser?: string;
   /** Null while unanswered, or if the reply was dropped. */
   status: number | null;
   /** Simulator milliseconds, on arrival. */
@@ -43,6 +45,7 @@ export function createWorld({ settings, ...options }: Options) {
     accountsById: new Map(state.accounts.map((account) => [account.id, account])),
     usersByEmail: new Map(state.users.map((user) => [user.email.toLowerCase(), user])),
     grantsByToken: new Map(state.grants.flatMap((g) => tokensOf(g).map((token) => [token, g] as const))),
+    embedTokens: new Map(state.embedTokens.map((one) => [one.token, one])),
     calls: [] as Call[],
     faults: [] as Fault[],
     waits: new Map<string, Wait>(),

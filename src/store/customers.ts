@@ -5,6 +5,7 @@ import {
   type AccountFields,
   type Warning,
 } from '../customers/account.js';
+import { platformFor, type Platform } from '../customers/platform.js';
 import type { Reason } from '../customers/reasons.js';
 import type { CustomerRequest } from '../customers/request.js';
 import { mayFollow, type Status } from '../customers/status.js';
@@ -16,10 +17,12 @@ export interface Customer {
   request: CustomerRequest;
   account: AccountFields | null;
   warnings: Warning[];
+  platform: Platform;
   status: Status;
   reason: Reason | null;
   adobeCode: string | null;
   unansweredCreations: number;
+  accountName: string | null;
   accountId: string | null;
   userId: string | null;
   shard: string | null;
@@ -67,7 +70,7 @@ export async function updateCustomer(tx: Sql, customer: Customer, changes: Chang
   const [updated = next] = await tx.query<Customer>(
     `update customers set request = $2, account = $3, warnings = $4, status = $5, reason = $6, adobe_code = $7,
        unanswered_creations = $8, account_id = $9, user_id = $10, shard = $11, api_access_point = $12,
-       web_access_point = $13, updated_at = now()
+       web_access_point = $13, platform = $14, account_name = $15, updated_at = now()
      where id = $1 returning *`,
     [
       next.id,
@@ -83,11 +86,16 @@ export async function updateCustomer(tx: Sql, customer: Customer, changes: Chang
       next.shard,
       next.apiAccessPoint,
       next.webAccessPoint,
+      next.platform,
+      next.accountName,
     ],
   );
-  if (moves) await addEvent(tx, status, { id: next.id, status, reason: next.reason });
+  if (moves) await announce(tx, updated);
   return updated;
 }
+
+const announce = (tx: Sql, { id, platform, status, reason }: Customer) =>
+  addEvent(tx, status, { id, platform, status, reason });
 
 /** Changes the customer if its status is one of `from`. Returns it as it then stands. */
 export function changeCustomer(db: Database, id: string, from: readonly Status[], changes: Changes) {
@@ -105,23 +113,28 @@ export interface Admission {
 export async function admitCustomer(
   tx: Sql,
   request: CustomerRequest,
-  defaults: AccountDefaults,
+  settings: { platform: Platform; accountDefaults: AccountDefaults },
 ): Promise<Admission> {
-  const { account, warnings } = withFallbacks(request, defaults);
+  const platform = platformFor(request, settings.platform);
+  const { account, warnings } = withFallbacks(request, settings.accountDefaults, platform);
   // The idle update locks and returns a row that exists; xmax is 0 on one that is new.
   const [row] = await tx.query<Customer & { created: boolean }>(
-    `insert into customers (id, request, account, warnings, status) values ($1, $2, $3, $4, 'provisioning')
+    `insert into customers (id, request, account, warnings, platform, status)
+     values ($1, $2, $3, $4, $5, 'provisioning')
        on conflict (id) do update set status = customers.status returning *, xmax = 0 as created`,
-    [request.id, request, account, JSON.stringify(warnings)],
+    [request.id, request, account, JSON.stringify(warnings), platform],
   );
   const { created, ...customer } = row as NonNullable<typeof row>;
   if (created) {
-    await addEvent(tx, 'provisioning', { id: customer.id, status: customer.status, reason: null });
+    await announce(tx, customer);
     return { outcome: 'created', customer };
   }
   if (customer.status === 'failed') {
-    const fresh = { status: 'provisioning', request, account, warnings, unansweredCreations: 0 } as const;
-    return { outcome: 'restarted', customer: await updateCustomer(tx, customer, fresh) };
+    const fresh = { request, account, warnings, platform, unansweredCreations: 0, accountId: null };
+    return {
+      outcome: 'restarted',
+      customer: await updateCustomer(tx, customer, { ...fresh, status: 'provisioning' }),
+    };
   }
   return { outcome: isDeepStrictEqual(customer.request, request) ? 'repeated' : 'conflict', customer };
 }
@@ -131,13 +144,14 @@ export const findCustomers = (sql: Sql, ids: string[]) =>
 
 export function listCustomers(
   sql: Sql,
-  filter: { status?: Status; shard?: string; q?: string; after?: string; limit: number },
+  filter: { status?: Status; platform?: Platform; shard?: string; q?: string; after?: string; limit: number },
 ) {
   return sql.query<Customer>(
     `select * from customers where id = any(array(
        select id from customers
        where ($1::text is null or status = $1) and ($2::text is null or shard = $2)
          and ($3::text is null or id > $3) and ($4::text is null or search like lower($4))
+         and ($6::text is null or platform = $6)
        order by id limit $5))
      order by id`,
     [
@@ -146,6 +160,7 @@ export function listCustomers(
       filter.after,
       filter.q && `%${filter.q.replace(/[\\%_]/g, '\\$&')}%`,
       filter.limit,
+      filter.platform,
     ],
   );
 }

@@ -1,3 +1,4 @@
+import type { Platform } from '../customers/platform.js';
 import type { Reason } from '../customers/reasons.js';
 import type { Status } from '../customers/status.js';
 import type { Database, Sql } from './database.js';
@@ -19,7 +20,14 @@ export async function addEvent(
 export interface StoredEvent {
   id: string;
   type: string;
-  data: { id: string; status?: Status; reason?: Reason | null; day?: number };
+  data: {
+    id: string;
+    platform?: Platform;
+    status?: Status;
+    reason?: Reason | null;
+    day?: number;
+    userId?: string;
+  };
   createdAt: Date;
   attempts: number;
   deliverAt: Date | null;

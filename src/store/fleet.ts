@@ -1,3 +1,4 @@
+import type { Platform } from '../customers/platform.js';
 import type { Reason } from '../customers/reasons.js';
 import type { Status } from '../customers/status.js';
 import { batched } from './batched.js';
@@ -5,8 +6,16 @@ import type { Customer } from './customers.js';
 import type { Sql } from './database.js';
 
 export const countCustomers = (sql: Sql) =>
-  sql.query<{ status: Status; shard: string | null; count: number }>(
-    'select status, shard, count(*)::int from customers group by status, shard',
+  sql.query<{ status: Status; shard: string | null; platform: Platform; count: number }>(
+    'select status, shard, platform, count(*)::int from customers group by status, shard, platform',
+  );
+
+/** How many customers are served by, or on their way onto, each platform that is not among these. */
+export const countStranded = (sql: Sql, configured: Platform[]) =>
+  sql.query<{ platform: Platform; count: number }>(
+    `select platform, count(*)::int from customers
+     where platform <> all($1) and status not in ('failed', 'expired', 'disconnected') group by platform`,
+    [configured],
   );
 
 export const countReasons = (sql: Sql) =>

@@ -1,4 +1,5 @@
 import type { Keyring } from '../crypto/keyring.js';
+import type { Platform } from '../customers/platform.js';
 import type { Reason } from '../customers/reasons.js';
 import type { Status } from '../customers/status.js';
 import type { Sql } from './database.js';
@@ -9,25 +10,36 @@ export interface TokenTimes {
   expiresAt: Date;
 }
 
-/** Its tokens are ciphertexts: see `openToken`. */
-export interface Grant extends TokenTimes {
+/** A stored token that can be renewed, and how that has been going. */
+export interface Renewable extends Omit<TokenTimes, 'refreshAfter'> {
   id: string;
   customerId: string;
+  /** Rises with each renewal. */
+  version: number;
+  /** In a row. */
+  failures: number;
+  failureReason: Reason | null;
+  failureCode: string | null;
+  retryAt: Date | null;
+}
+
+export interface Failure {
+  reason: Reason;
+  adobeCode: string;
+  retryAt: Date;
+}
+
+/** Its tokens are ciphertexts: see `openToken`. */
+export interface Grant extends Renewable, TokenTimes {
   /** A candidate is stored but not yet known to be this customer's. */
   state: 'candidate' | 'current' | 'revoking';
   codeHash: string | null;
-  /** Rises with each refresh. */
-  version: number;
   accessToken: string;
   refreshToken: string;
   apiAccessPoint: string;
   webAccessPoint: string | null;
   locateAfter: Date;
   lastReadAt: Date;
-  failures: number;
-  failureReason: Reason | null;
-  failureCode: string | null;
-  retryAt: Date | null;
 }
 
 export type TokenField = 'accessToken' | 'refreshToken';
@@ -54,12 +66,14 @@ export const findKeptGrants = (sql: Sql, customerId: string) =>
   );
 
 export async function findCurrentGrant(sql: Sql, customerId: string) {
-  const [row] = await sql.query<(Grant | { id: null }) & { status: Status }>(
-    `select c.status, g.* from customers c
+  const [row] = await sql.query<(Grant | { id: null }) & { status: Status; platform: Platform }>(
+    `select c.status, c.platform, g.* from customers c
      left join grants g on g.customer_id = c.id and g.state = 'current' where c.id = $1`,
     [customerId],
   );
-  return row && { status: row.status, grant: row.id === null ? undefined : (row as Grant) };
+  return (
+    row && { status: row.status, platform: row.platform, grant: row.id === null ? undefined : (row as Grant) }
+  );
 }
 
 type NewGrant = TokenTimes &
@@ -86,7 +100,7 @@ export async function addCandidate(tx: Sql, grant: NewGrant) {
   );
 }
 
-const NO_FAILURE = 'failures = 0, failure_reason = null, failure_code = null, retry_at = null';
+export const NO_FAILURE = 'failures = 0, failure_reason = null, failure_code = null, retry_at = null';
 
 /** Makes a candidate current, and removes the grant and the older candidates that it replaces. */
 export async function promoteCandidate(tx: Sql, { id, customerId }: Grant, now: Date) {
@@ -144,11 +158,7 @@ export const saveLocation = (
     at.locateAfter,
   ]);
 
-export const saveFailure = (
-  sql: Sql,
-  grant: Grant,
-  failure: { reason: Reason; adobeCode: string; retryAt: Date },
-) =>
+export const saveFailure = (sql: Sql, grant: Grant, failure: Failure) =>
   updateAsRead(sql, grant, 'failures = failures + 1, failure_reason = $4, failure_code = $5, retry_at = $6', [
     failure.reason,
     failure.adobeCode,

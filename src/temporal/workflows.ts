@@ -11,6 +11,7 @@ import {
 import { NamespaceNotFoundError } from '@temporalio/common';
 import type { Keyring } from '../crypto/keyring.js';
 import { createPayloadCodec } from '../crypto/payload-codec.js';
+import type { Platform } from '../customers/platform.js';
 import type { Settings } from '../settings.js';
 import {
   activated,
@@ -31,7 +32,7 @@ export class TemporalUnavailable extends Error {
   override name = 'TemporalUnavailable';
 }
 
-/** For `onboardCustomer` alone. Token workflows hold no secret, so retiring a key cannot strand them. */
+/** For onboardings alone. Token workflows hold no secret, so retiring a key cannot strand them. */
 export const encryptingConverter = (keyring: Keyring) => ({
   payloadCodecs: [createPayloadCodec(keyring, WAITS)],
 });
@@ -108,10 +109,13 @@ export function connectWorkflows({ namespace, ...server }: Settings['temporal'],
     ask,
     runsOf,
 
-    /** Returns false if it was running already. `replace` ends a run that is still closing after a failure. */
-    startOnboarding: (id: string, { replace = false } = {}) =>
+    /**
+     * Returns false if it was running already. `replace` ends a run that is still closing after a failure.
+     * Without a `platform`, `onboardCustomer` finds it out and hands over.
+     */
+    startOnboarding: (id: string, { platform, replace }: { platform?: Platform; replace?: boolean } = {}) =>
       didStart(() =>
-        onboardings.start('onboardCustomer', {
+        onboardings.start(platform === 'embed2' ? 'onboardEmbed2' : 'onboardCustomer', {
           ...onboarding(id),
           workflowIdConflictPolicy: replace ? 'TERMINATE_EXISTING' : 'FAIL',
         }),

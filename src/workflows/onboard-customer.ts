@@ -1,8 +1,14 @@
-import { ApplicationFailure, proxyActivities, proxyLocalActivities } from '@temporalio/workflow';
+import {
+  ApplicationFailure,
+  makeContinueAsNewFunc,
+  proxyActivities,
+  proxyLocalActivities,
+} from '@temporalio/workflow';
 import type { OnboardingActivities, Progress } from '../activities/onboarding.js';
 import type { OnboardingInput, OnboardingResult } from './definitions.js';
 import { firstOf } from './first-of.js';
 import { openInbox, type Inbox } from './inbox.js';
+import type { onboardEmbed2 } from './onboard-embed2.js';
 import { BOOKKEEPING, UNTIL_DONE, URGENT } from './presets.js';
 import { show } from './show.js';
 import { startWait } from './wait.js';
@@ -11,12 +17,14 @@ const { resolveShard, createAccount, confirmGrant, expire } =
   proxyActivities<OnboardingActivities>(UNTIL_DONE);
 const { exchangeCode } = proxyActivities<OnboardingActivities>(URGENT);
 const { register, recordActivation } = proxyLocalActivities<OnboardingActivities>(BOOKKEEPING);
+const continueOnEmbed2 = makeContinueAsNewFunc<typeof onboardEmbed2>({ workflowType: 'onboardEmbed2' });
 
 /** Takes a customer from wherever it stands to a working grant. */
 export async function onboardCustomer(input: OnboardingInput): Promise<OnboardingResult> {
   const inbox = openInbox();
   let customer = show(await register(input));
   const { id } = customer;
+  if (customer.platform === 'embed2') return continueOnEmbed2({ id });
 
   if (customer.status === 'provisioning') {
     await resolveShard(id);

@@ -8,7 +8,8 @@ export function secretsOf(ledger, env) {
     ...grant.accessTokens.map(({ token }) => token),
   ]);
   const keys = env.ENCRYPTION_KEYS.split(',').map((key) => key.split(':')[1]);
-  const ours = [env.SIGN_CLIENT_SECRET, env.SIGN_INTEGRATION_KEY, env.API_KEY, ...keys];
+  const embed2 = [env.SIGN_EMBED_CLIENT_SECRET, ...ledger.embedTokens.map(({ token }) => token)];
+  const ours = [...embed2, env.SIGN_CLIENT_SECRET, env.SIGN_INTEGRATION_KEY, env.API_KEY, ...keys];
   return { tokens: [...tokens, ...ours], codes: ledger.codes.map(({ code }) => code) };
 }
 

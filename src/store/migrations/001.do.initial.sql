@@ -4,11 +4,14 @@ create table customers (
   request jsonb not null,
   account jsonb,
   warnings jsonb not null,
+  platform text not null check (platform in ('oauth', 'embed2')),
   status text not null,
   reason text,
   adobe_code text,
   -- Calls to create the account that Adobe did not clearly refuse.
   unanswered_creations integer not null default 0,
+  -- On Embed 2.0. Stored before it is first sent, so that no change of settings can lead to a second account.
+  account_name text,
   account_id text,
   user_id text,
   shard text,
@@ -20,10 +23,11 @@ create table customers (
     id collate "default" || E'\n' || (request #>> '{admin,email}') || E'\n' || coalesce(request ->> 'company', ''))) stored
 );
 -- These let a search and the overview read an index and not the wide rows.
-create index customers_search on customers (id) include (search, status, shard);
-create index customers_counts on customers (status, shard);
+create index customers_search on customers (id) include (search, status, shard, platform);
+create index customers_counts on customers (status, shard, platform);
 create index customers_by_status on customers (status, id);
 create index customers_by_shard on customers (shard, id);
+create index customers_in_trouble on customers (updated_at) where reason is not null;
 
 -- No foreign key: the grant of an erased customer stays until Adobe has revoked it.
 create table grants (
@@ -51,6 +55,29 @@ create table grants (
 );
 create index grants_by_customer on grants (customer_id);
 create unique index grants_one_current on grants (customer_id) where state = 'current';
+
+-- The users of customers on Embed 2.0, each with its latest token. Another can be had at any time.
+create table users (
+  id bigint generated always as identity primary key,
+  customer_id text collate "C" not null references customers on delete cascade,
+  email text not null,
+  -- What Adobe knows the user by.
+  address text not null unique,
+  user_id text not null,
+  first_name text not null,
+  last_name text not null,
+  is_admin boolean not null,
+  version integer not null default 1,
+  access_token text,
+  refreshed_at timestamptz,
+  expires_at timestamptz,
+  failures integer not null default 0,
+  failure_reason text,
+  failure_code text,
+  retry_at timestamptz,
+  leased_until timestamptz,
+  unique (customer_id, email)
+);
 
 -- One row for each authorization code, so that none is spent twice and its outcome can be shown.
 create table consents (
@@ -81,7 +108,7 @@ create table oauth_states (
 );
 create index oauth_states_by_customer on oauth_states (customer_id);
 
--- What we know of the partner's own Adobe account, for each integration key.
+-- What we know of the partner's own Adobe account, for each integration key or technical account.
 create table partners (
   key_hash text primary key,
   api_access_point text,
@@ -146,5 +173,3 @@ create table refresh_counts (
   succeeded integer not null,
   failed integer not null
 );
-
-create index customers_in_trouble on customers (updated_at) where reason is not null;

@@ -2,13 +2,10 @@ import { createSignClient } from '../acrobat-sign/client.js';
 import { isAdobeError } from '../acrobat-sign/errors.js';
 import { shardOf } from '../acrobat-sign/hosts.js';
 import type { Settings } from '../settings.js';
-import { check, failed, ok, warning } from './check.js';
-
-const REACH =
-  'Check that this host can reach Adobe, and SIGN_DISCOVERY_URL. After a 429, wait as Adobe asks.';
+import { check, failed, ok, REACH, untrustedShard, warning } from './check.js';
 
 /** One look-up, one refresh of a token that does not exist, and one view of the sign-in page: nothing is created. */
-export async function* checkAdobe({ sign: settings }: Settings) {
+export async function* checkOauth({ sign: settings }: Settings) {
   const sign = createSignClient(settings);
   const { redirectUri, scopes, extraOrigins, authorizeUrl } = settings;
   let accessPoint = sign.discoveryUrl;
@@ -16,12 +13,7 @@ export async function* checkAdobe({ sign: settings }: Settings) {
   yield check('integration key', REACH, async () => {
     try {
       const { apiAccessPoint } = await sign.locatePartner();
-      if (!sign.trusted(apiAccessPoint)) {
-        return failed(
-          `Its shard is at ${apiAccessPoint}, which is not trusted.`,
-          "If that host is Adobe's, add it to SIGN_EXTRA_ORIGINS.",
-        );
-      }
+      if (!sign.trusted(apiAccessPoint)) return untrustedShard(apiAccessPoint);
       accessPoint = apiAccessPoint;
       return ok(
         `On shard ${shardOf(accessPoint)}. Only creating an account can show that it has account_write.`,

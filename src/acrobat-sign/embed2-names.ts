@@ -1,0 +1,30 @@
+import { createHash } from 'node:crypto';
+
+// A name is a readable hint and a hash. The hash alone keeps names apart, whatever the ids look like.
+// These are how a lost account or user is found again, so they must never change.
+
+const HASH_LENGTH = 20;
+const LONGEST_ADDRESS = 60;
+const LONGEST_HINT = 20;
+
+/** What leaves room for the hash in an address. */
+export const LONGEST_DOMAIN = LONGEST_ADDRESS - HASH_LENGTH - '@'.length;
+
+const hash = (...parts: string[]) =>
+  BigInt(`0x${createHash('sha256').update(JSON.stringify(parts)).digest('hex')}`)
+    .toString(36)
+    .slice(-HASH_LENGTH);
+
+const hint = (customerId: string, room = LONGEST_HINT) =>
+  customerId
+    .replace(/[^A-Za-z0-9]/g, '')
+    .toLowerCase()
+    .slice(0, Math.min(room, LONGEST_HINT));
+
+/** Letters and digits alone. The domain keeps apart two deployments that use the same ids. */
+export const accountNameOf = (domain: string, customerId: string) =>
+  hint(customerId) + hash(domain, customerId);
+
+/** What Adobe knows a person by: an address on the claimed domain, which says nothing of who they are. */
+export const addressOf = (domain: string, customerId: string, email: string) =>
+  `${hint(customerId, LONGEST_DOMAIN - domain.length)}${hash(customerId, email)}@${domain}`;
