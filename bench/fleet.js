@@ -1,11 +1,14 @@
 // Connected customers, written straight to Postgres as the service would have left them.
 import { randomBytes } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { parseKeyring } from '../dist/index.js';
 import { sealToken } from '../dist/store/grants.js';
+import { eventually, inLanes } from '../soak/processes.js';
 
 const SHARDS = ['na1', 'na2', 'na3', 'na4', 'eu1', 'eu2', 'jp1'];
 
 export const idOf = (n) => `customer-${n}`;
+export const range = (from, to) => Array.from({ length: to - from }, (_, n) => from + n);
 
 /** A grant at the simulator, made as an admin and an exchange would make it. */
 export async function grantAt(simulator, email) {
@@ -65,4 +68,37 @@ export async function seed({ sql, env }, from, to, simulator) {
   }
   // As autovacuum leaves a table that grew over time.
   await sql('vacuum analyze customers, grants');
+}
+
+/** Starts token workflows whose first timer is due at `wakeAt`, and waits until each has set it. */
+export async function startFleet({ client }, from, to, wakeAt) {
+  const start = (n) =>
+    client.workflow.start('maintainTokens', {
+      workflowId: `tokens/${idOf(n)}`,
+      taskQueue: 'sign-tokens',
+      args: [{ id: idOf(n), wakeAt }],
+    });
+  await inLanes(8, range(from, to), start);
+  await inLanes(8, range(to - 50, to), (n) =>
+    eventually(
+      async () => (await client.workflow.getHandle(`tokens/${idOf(n)}`).describe()).historyLength > 4,
+      600,
+    ),
+  );
+}
+
+/** One copy with every role. */
+export async function serveAll({ serve, client }) {
+  const copy = await serve('api,callback,worker');
+  // Or it would start the seeded customers' workflows before we do.
+  await eventually(
+    () =>
+      client.schedule
+        .getHandle('sign-reconcile')
+        .pause()
+        .then(() => true),
+    60,
+  );
+  await sleep(2000);
+  return copy;
 }

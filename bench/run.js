@@ -6,11 +6,13 @@ import { Client, Connection } from '@temporalio/client';
 import { Argument, Command } from 'commander';
 import { startSimulator } from '../dist/simulator/index.js';
 import { startCluster } from '../soak/cluster.js';
-import { actions, backlog, memory } from './large-fleet.js';
+import { actions } from './actions.js';
+import { backlog } from './backlog.js';
+import { memory, proxy } from './memory.js';
 import { reads } from './reads.js';
 import { onboardings, refreshes } from './throughput.js';
 
-const PARTS = { reads, onboardings, refreshes, backlog, actions, memory };
+const PARTS = { reads, onboardings, refreshes, backlog, actions, memory, proxy };
 
 const program = new Command('npm run bench --')
   .addArgument(new Argument('[parts...]', 'what to measure (default: all)').choices(Object.keys(PARTS)))
@@ -26,7 +28,7 @@ for (const name of program.args.length > 0 ? program.args : Object.keys(PARTS)) 
   const cluster = await startCluster({
     dir,
     roles: [],
-    production: !devServer && name !== 'reads',
+    production: !devServer && !['reads', 'proxy'].includes(name),
     env: simulator.env,
   });
   const connection = await Connection.connect({ address: cluster.env.TEMPORAL_ADDRESS });

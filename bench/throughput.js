@@ -3,19 +3,18 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { eventually, inLanes } from '../soak/processes.js';
 import { startBaseline } from './baseline.js';
 import { watchCpu } from './cpu.js';
-import { idOf, seed } from './fleet.js';
+import { idOf, range, seed } from './fleet.js';
 import { figure, report, timed } from './report.js';
 import { partnerOn } from './partner.js';
 
 const CALLERS = 20;
 const WARM_UP_MS = 15_000;
-const range = (length, from = 0) => Array.from({ length }, (_, n) => from + n);
 
 export async function onboardings(stack) {
   const perSecond = async (onboard) => {
-    await inLanes(CALLERS, range(100), onboard);
+    await inLanes(CALLERS, range(0, 100), onboard);
     const cpu = watchCpu();
-    const ms = await timed(() => inLanes(CALLERS, range(200, 100), onboard));
+    const ms = await timed(() => inLanes(CALLERS, range(100, 300), onboard));
     console.log(`       CPU ms each: ${cpu(200)}`);
     return 200_000 / ms;
   };
@@ -45,7 +44,7 @@ export async function refreshes(stack) {
   };
   /** With a second between turns, the fleet asks for more than the machine can give. */
   const startAll = (type, taskQueue, idFor, args) =>
-    inLanes(CALLERS, range(FLEET), (n) =>
+    inLanes(CALLERS, range(0, FLEET), (n) =>
       client.workflow.start(type, { workflowId: idFor(n), taskQueue, args: [args(n)] }),
     );
 
@@ -61,7 +60,7 @@ export async function refreshes(stack) {
   await sleep(WARM_UP_MS);
   const base = await perSecond(() => ticks);
   stop();
-  await inLanes(CALLERS, range(FLEET), (n) => client.workflow.getHandle(`loop/${n}`).terminate());
+  await inLanes(CALLERS, range(0, FLEET), (n) => client.workflow.getHandle(`loop/${n}`).terminate());
 
   await (await serve('api')).running().stop();
   await seed(cluster, 0, FLEET, simulator);

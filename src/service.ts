@@ -58,8 +58,6 @@ export async function openDependencies(settings: Settings, log: Logger, now = ()
   return { deps, close };
 }
 
-export type Service = Awaited<ReturnType<typeof startService>>;
-
 export async function startService(settings: Settings, log: Logger, now?: () => Date) {
   const { deps, close } = await openDependencies(settings, log, now);
   // Loaded only for its role: Temporal's native core is most of a process's memory.

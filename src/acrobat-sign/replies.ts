@@ -15,7 +15,6 @@ const word = z
 const accessPoint = z.string().transform(tidyAccessPoint).pipe(z.string());
 
 export const BaseUris = z.object({ apiAccessPoint: accessPoint, webAccessPoint: optional(accessPoint) });
-export type AccessPoints = z.output<typeof BaseUris>;
 
 export const CreatedAccount = z
   .object({ accountId: word, userId: optional(word), adminDetails: optional(z.object({ userId: word })) })

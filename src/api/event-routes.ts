@@ -14,12 +14,9 @@ const tags = ['Events'];
 export const Event = z
   .object({
     id: z.string(),
-    type: z
-      .string()
-      .meta({
-        description:
-          '`customer.<status>`, `customer.reminder`, `customer.user_created` or `customer.erased`.',
-      }),
+    type: z.string().meta({
+      description: '`customer.<status>`, `customer.reminder`, `customer.user_created` or `customer.erased`.',
+    }),
     timestamp: z.iso.datetime(),
     data: z.object({
       id: z.string().meta({ description: "The customer's id." }),

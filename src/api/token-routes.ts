@@ -3,7 +3,7 @@ import { explain } from '../customers/reasons.js';
 import { readUserToken } from '../embed2/tokens.js';
 import type { Dependencies } from '../grants/dependencies.js';
 import { readToken } from '../grants/read.js';
-import type { Wanted } from '../grants/reading.js';
+import type { Wanted } from '../grants/serve-or-renew.js';
 import { needs } from './access.js';
 import type { App } from './app.js';
 import { IdParams, requireCustomer, UserName } from './customer-view.js';

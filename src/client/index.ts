@@ -10,7 +10,6 @@ import type {
   NewUser,
   Platform,
   Status,
-  Token,
   User,
 } from './types.js';
 

@@ -1,6 +1,6 @@
 import { isAdobeError } from '../acrobat-sign/errors.js';
 import type { Dependencies } from '../grants/dependencies.js';
-import { isGood } from '../grants/reading.js';
+import { isGood } from '../grants/serve-or-renew.js';
 import { after, between, SECOND, throttleWait, tokenTimes } from '../grants/schedule.js';
 import type { TokenTimes } from '../store/grants.js';
 

@@ -2,7 +2,7 @@ import type { Reason } from '../customers/reasons.js';
 import type { Dependencies } from '../grants/dependencies.js';
 import { reportFailure } from '../grants/failures.js';
 import { LOCATE_AT_MOST_EVERY, placeOf, unlessFromAdobe } from '../grants/locate.js';
-import { PATIENCE, serveOrRenew, type Reading, type Wanted } from '../grants/reading.js';
+import { PATIENCE, serveOrRenew, type Reading, type Wanted } from '../grants/serve-or-renew.js';
 import { after, between, lifeOf, restAfterFailure, tokenTimes } from '../grants/schedule.js';
 import { updateCustomer, withCustomer } from '../store/customers.js';
 import { countRefresh } from '../store/fleet.js';

@@ -1,7 +1,6 @@
 export { lockFolder } from './lock.js';
 export { freePort } from './ports.js';
 export { startPostgres } from './postgres.js';
-export type { Progress, Server } from './server.js';
 export { temporalBinary } from './temporal-binary.js';
 export { startTemporal } from './temporal.js';
 export { startUiFront } from './ui-front.js';

@@ -4,7 +4,7 @@ import { findCurrentGrant, openToken } from '../store/grants.js';
 import { findServable, markRead, type Servable } from '../store/reads.js';
 import type { Dependencies } from './dependencies.js';
 import { reportFailure } from './failures.js';
-import { isGood, serveOrRenew, type Reading, type Wanted } from './reading.js';
+import { isGood, serveOrRenew, type Reading, type Wanted } from './serve-or-renew.js';
 import { refreshGrant } from './refresh.js';
 import { between, dueAt, MINUTE } from './schedule.js';
 

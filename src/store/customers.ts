@@ -32,11 +32,6 @@ export interface Customer {
   updatedAt: Date;
 }
 
-export interface Cause {
-  reason: Reason | null;
-  adobeCode?: string | null;
-}
-
 export async function findCustomer(sql: Sql, id: string) {
   const [customer] = await sql.query<Customer>('select * from customers where id = $1', [id]);
   return customer;

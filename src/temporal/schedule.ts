@@ -2,7 +2,7 @@ import { ScheduleAlreadyRunning, ScheduleClient, ScheduleNotFoundError } from '@
 import { TOKENS_QUEUE } from '../workflows/definitions.js';
 import type { Workflows } from './workflows.js';
 
-export const RECONCILE_SCHEDULE = 'sign-reconcile';
+const RECONCILE_SCHEDULE = 'sign-reconcile';
 
 /** Creates the schedule and runs it at once if it is missing. An operator's pause is left alone. */
 export function scheduleReconciliation(

@@ -1,0 +1,48 @@
+// What Temporal Cloud would bill, counted from real histories.
+import { eventually } from '../soak/processes.js';
+import { idOf, seed, serveAll } from './fleet.js';
+import { figure, report } from './report.js';
+
+/** One whole run of an idle customer's workflow. Each week is shortened by moving the last refresh back. */
+export async function actions(stack) {
+  const { cluster, simulator, client } = stack;
+  await serveAll(stack);
+  await seed(cluster, 0, 1, simulator);
+  await cluster.sql(`
+    create function age() returns trigger language plpgsql as $$
+    begin new.refreshed_at = new.refreshed_at - interval '7 days' + interval '500 ms'; return new; end $$;
+    create trigger age before update of refreshed_at on grants for each row execute function age();
+    update grants set last_read_at = now() - interval '30 days', refreshed_at = now()`);
+  const handle = await client.workflow.start('maintainTokens', {
+    workflowId: `tokens/${idOf(0)}`,
+    taskQueue: 'sign-tokens',
+    args: [{ id: idOf(0) }],
+  });
+
+  // The second run, as the first also sets the search attributes.
+  const runs = new Set();
+  await eventually(async () => runs.add((await handle.describe()).runId).size === 3, 120);
+  const { events } = await client.workflow.getHandle(handle.workflowId, [...runs][1]).fetchHistory();
+  const count = (...kinds) =>
+    events.filter((event) => kinds.some((kind) => event[`${kind}EventAttributes`])).length;
+  const attempts = events.reduce(
+    (sum, event) => sum + (event.activityTaskStartedEventAttributes?.attempt ?? 0),
+    0,
+  );
+  const billed =
+    attempts +
+    count(
+      'workflowExecutionStarted',
+      'timerStarted',
+      'workflowExecutionSignaled',
+      'upsertWorkflowSearchAttributes',
+      'markerRecorded',
+    );
+  const weeks = count('timerFired');
+  const monthly = ((billed / weeks) * 365.25) / 12 / 7;
+  report(
+    'actions of an idle customer',
+    `${billed} in a run of ${weeks} weeks, so ${figure(monthly)} a month`,
+    monthly <= 10,
+  );
+}
