@@ -33,15 +33,15 @@ section.good, section.wait, section.bad, section.off { border-left: 4px solid va
 ul, ol { margin: 0; padding: 0; list-style: none }
 .list > li { display: grid; grid-template-columns: minmax(0, 14rem) minmax(0, 1fr) auto; gap: .15rem 1rem;
   padding: .55rem 0; border-top: 1px solid var(--line) }
-.timeline > li { grid-template-columns: 11.5rem minmax(0, 1fr) auto; padding: .35rem 0 }
+.timeline > li { grid-template-columns: 13.5rem minmax(0, 1fr) auto; padding: .35rem 0 }
 .counts li { display: grid; grid-template-columns: 9.5rem 1fr 3.5rem; gap: .5rem; align-items: center; padding: .1rem 0 }
 .counts b { text-align: right } .counts svg { width: 100%; height: .5rem }
 rect { fill: var(--tone, var(--accent)) } .chart { display: block; width: 100%; height: 8rem; border-bottom: 1px solid var(--line) }
 .axis { display: flex; justify-content: space-between; font-size: .8rem }
-.steps { display: grid; grid-template-columns: repeat(5, 1fr); gap: .5rem }
+.steps { display: grid; grid-template-columns: repeat(auto-fit, minmax(6rem, 1fr)); gap: .5rem }
 .steps li { padding-top: .4rem; border-top: 4px solid var(--tone, var(--line)); font-weight: 600 }
 .steps small { display: block; color: var(--tone, var(--soft)); font-weight: 400 }
-dl { display: grid; grid-template-columns: auto minmax(0, 1fr); gap: .25rem 1rem; margin: 0 } dt { color: var(--soft) } dd { margin: 0 }
+dl { display: grid; grid-template-columns: auto minmax(0, 1fr); gap: .25rem 1rem; margin: 0 } dt { color: var(--soft) } dd, dd p { margin: 0 }
 @media (max-width: 40rem) {
   .list > li, .timeline > li, .steps { grid-template-columns: minmax(0, 1fr) }
   .steps li { padding: 0 0 0 .7rem; border-top: 0; border-left: 4px solid var(--tone, var(--line)) }
