@@ -24,7 +24,8 @@ const { devServer, profile } = program.opts();
 console.log(`${cpus().length} × ${cpus()[0].model}, Node ${process.version}`);
 for (const name of program.args.length > 0 ? program.args : Object.keys(PARTS)) {
   const dir = mkdtempSync(join(tmpdir(), 'sign-bench-'));
-  const simulator = await startSimulator({ settings: { identicalGetsPerMinute: 0 } });
+  // The backlog gets its codes before it starts 2,000 workflows, which can take over five minutes.
+  const simulator = await startSimulator({ settings: { identicalGetsPerMinute: 0, codeSeconds: 3600 } });
   const cluster = await startCluster({
     dir,
     roles: [],
