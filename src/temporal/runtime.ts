@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { createServer, type AddressInfo } from 'node:net';
+import { setFlagsFromString } from 'node:v8';
 import { Runtime, type LogLevel, type LogMetadata } from '@temporalio/worker';
 import type { Logger } from 'pino';
 
@@ -15,6 +16,9 @@ export async function sdkMetrics() {
 }
 
 async function install(log: Logger) {
+  // On a large host V8 lets a heap grow fourfold between collections, and workflows that leave the cache fill it.
+  setFlagsFromString('--heap-growing-percent=50');
+
   const probe = createServer().listen(0, '127.0.0.1');
   await once(probe, 'listening');
   const bindAddress = `127.0.0.1:${(probe.address() as AddressInfo).port}`;
