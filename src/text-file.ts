@@ -2,7 +2,14 @@ import { isUtf8 } from 'node:buffer';
 import { readFileSync } from 'node:fs';
 import iconv from 'iconv-lite';
 
-export const readTextFile = (path: string) => decodeText(readFileSync(path)).text;
+export function readTextFile(path: string) {
+  const bytes = readFileSync(path);
+  try {
+    return decodeText(bytes).text;
+  } catch (error) {
+    throw new Error(`${path} is not readable as text. Save it as UTF-8.`, { cause: error });
+  }
+}
 
 /**
  * Reads Unicode in any form that the bytes show, with any line ends. What is not Unicode is taken

@@ -58,7 +58,10 @@ const alive = (pids) => processes().filter(([pid]) => pids.includes(pid));
 test('dev shows a sample, takes its own curl, leaves no process behind, and has the data next time', async () => {
   const dir = folder();
   const port = await freePort();
-  writeFileSync(join(dir, '.env'), `\ufeffPORT=${port}\r\nDATA_DIR="my data"\r\n`);
+  writeFileSync(
+    join(dir, '.env'),
+    `\ufeff# Mine\r\n  \r\nPORT=${port}\r\n\t# Here\r\nDATA_DIR="my data"\r\n`,
+  );
   const first = await startDev(dir);
   expect(first.url).toBe(`http://127.0.0.1:${port}`);
   expect(first.output).toMatch(/admin consented +connected, on shard na1\n.*token works/);

@@ -7,9 +7,12 @@ import { readTextFile } from '../text-file.js';
 /** In `DATA_DIR` while `dev` runs: the settings that it chose for itself. */
 export const DEV_SETTINGS = 'running.json';
 
+/** Node's parser takes a line of spaces, or an indented comment, for part of the next name. */
+const unindent = (text: string) => text.replace(/^[^\S\n]+/gm, '');
+
 /** The process's environment, over what `.env` in the working folder says. */
 export const loadEnvironment = (): Environment => ({
-  ...(existsSync('.env') && parseEnv(readTextFile('.env'))),
+  ...(existsSync('.env') && parseEnv(unindent(readTextFile('.env')))),
   ...process.env,
 });
 
