@@ -1,6 +1,6 @@
 // Token reads, lists and the overview. Only the API runs; Temporal is up and idle.
 import { join } from 'node:path';
-import { freePort } from '../dist/embedded/index.js';
+import { freePort } from '../dist/local-servers/index.js';
 import { createApiKey } from '../dist/store/api-keys.js';
 import { eventually, launch } from '../soak/processes.js';
 import { idOf, seed } from './fleet.js';

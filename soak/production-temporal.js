@@ -5,7 +5,7 @@ import { homedir } from 'node:os';
 import { delimiter, join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { parse } from 'yaml';
-import { freePort, temporalBinary } from '../dist/embedded/index.js';
+import { freePort, temporalBinary } from '../dist/local-servers/index.js';
 import { launch } from './processes.js';
 
 const run = promisify(execFile);

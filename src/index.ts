@@ -1,8 +1,8 @@
 export { createPayloadCodec } from './crypto/payload-codec.js';
 export { parseKeyring } from './crypto/keyring.js';
-export type { Platform } from './customers/platform.js';
-export type { Reason } from './customers/reasons.js';
-export { STATUSES, type Status } from './customers/status.js';
+export type { Platform } from './contract/platform.js';
+export type { Reason } from './contract/reasons.js';
+export { STATUSES, type Status } from './contract/status.js';
 export {
   activated,
   consent,
@@ -15,4 +15,4 @@ export {
   type OnboardCustomer,
   type OnboardingInput,
   type OnboardingResult,
-} from './workflows/definitions.js';
+} from './contract/workflows.js';

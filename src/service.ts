@@ -2,18 +2,18 @@ import type { Logger } from 'pino';
 import { createSignClient } from './acrobat-sign/client.js';
 import { createEmbed2Client } from './acrobat-sign/embed2.js';
 import { createServer } from './api/server.js';
-import { createTechnicalAccount } from './embed2/technical-account.js';
-import type { Dependencies } from './grants/dependencies.js';
-import { createPartner } from './grants/partner.js';
-import { createSharedWork } from './grants/shared-work.js';
-import { createMetrics } from './metrics.js';
-import type { Settings } from './settings.js';
-import { checkPlatforms } from './platforms.js';
+import { createTechnicalAccount } from './platforms/embed2/technical-account.js';
+import type { Dependencies } from './operations/dependencies.js';
+import { createPartner } from './platforms/partner.js';
+import { createSharedWork } from './tokens/shared-work.js';
+import { createMetrics } from './telemetry/metrics.js';
+import type { Settings } from './settings/settings.js';
+import { checkPlatforms } from './operations/check-platforms.js';
 import { openDatabase } from './store/database.js';
 import { checkKeys } from './store/keys.js';
 import { migrate } from './store/migrate.js';
 import { connectWorkflows } from './temporal/workflows.js';
-import { startWebhooks } from './webhooks/deliver.js';
+import { startWebhooks } from './events/webhooks.js';
 import type { Workers } from './worker.js';
 
 /** Wires the dependencies, on a database that is migrated and that the settings fit. */

@@ -5,12 +5,12 @@ import { NativeConnection, Worker } from '@temporalio/worker';
 import { createEmbed2Activities } from './activities/embed2.js';
 import { createOnboardingActivities } from './activities/onboarding.js';
 import { createTokenActivities } from './activities/tokens.js';
-import type { Dependencies } from './grants/dependencies.js';
+import type { Dependencies } from './operations/dependencies.js';
 import { installRuntime, sdkMetrics } from './temporal/runtime.js';
 import { scheduleReconciliation } from './temporal/schedule.js';
 import { registerSearchAttributes } from './temporal/search-attributes.js';
 import { encryptingConverter } from './temporal/workflows.js';
-import { ONBOARDING_QUEUE, TOKENS_QUEUE } from './workflows/definitions.js';
+import { ONBOARDING_QUEUE, TOKENS_QUEUE } from './contract/workflows.js';
 
 export const workflowBundle = {
   codePath: fileURLToPath(new URL('../dist/workflow-bundle.js', import.meta.url)),

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { SCOPES } from '../src/scopes.js';
+import { SCOPES } from '../src/contract/scopes.js';
 import { createApiKey } from '../src/store/api-keys.js';
 import { dumpDatabase, routesOf } from './support/inspect.js';
 import { request, useStack } from './support/stack.js';

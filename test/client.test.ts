@@ -4,7 +4,7 @@ import { cpSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createClient } from 'sign-provisioner/client';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { freePort } from '../src/embedded/index.js';
+import { freePort } from '../src/local-servers/index.js';
 import { visit } from './support/customer.js';
 import { API_KEY, until, useStack } from './support/stack.js';
 

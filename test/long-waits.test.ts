@@ -1,8 +1,8 @@
 import { asyncLocalStorage } from '@temporalio/activity';
 import { TestWorkflowEnvironment } from '@temporalio/testing';
 import { afterEach, beforeEach, expect, test } from 'vitest';
-import { temporalBinary } from '../src/embedded/index.js';
-import { createLogger } from '../src/log.js';
+import { temporalBinary } from '../src/local-servers/index.js';
+import { createLogger } from '../src/telemetry/log.js';
 import { installRuntime } from '../src/temporal/runtime.js';
 import { runsOf, workflowStatus } from './support/inspect.js';
 import { startStack, until } from './support/stack.js';

@@ -4,7 +4,7 @@ import { promisify } from 'node:util';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { parse } from 'yaml';
 import { generateKey } from '../src/crypto/keyring.js';
-import { temporalBinary } from '../src/embedded/index.js';
+import { temporalBinary } from '../src/local-servers/index.js';
 import { createApiKey } from '../src/store/api-keys.js';
 import { dumpDatabase, workflowStatus } from './support/inspect.js';
 import { API_KEY, until, useStack } from './support/stack.js';

@@ -8,9 +8,9 @@ import { isTrusted, shardOf, tidyAccessPoint } from '../src/acrobat-sign/hosts.j
 import { Exchanged } from '../src/acrobat-sign/replies.js';
 import { generateKey, parseKeyring } from '../src/crypto/keyring.js';
 import { createPayloadCodec } from '../src/crypto/payload-codec.js';
-import { REASONS } from '../src/customers/reasons.js';
-import { readSettings } from '../src/settings.js';
-import { Variables } from '../src/variables.js';
+import { REASONS } from '../src/contract/reasons.js';
+import { readSettings } from '../src/settings/settings.js';
+import { Variables } from '../src/settings/variables.js';
 import { batched } from '../src/store/batched.js';
 import { EMBED2_ALONE } from './support/embed2.js';
 

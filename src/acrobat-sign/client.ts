@@ -1,5 +1,5 @@
-import type { AccountFields } from '../customers/account.js';
-import type { CustomerRequest } from '../customers/request.js';
+import type { AccountFields } from '../contract/account.js';
+import type { CustomerRequest } from '../contract/request.js';
 import { readConsentError } from './errors.js';
 import { isTrusted, tidyAccessPoint } from './hosts.js';
 import * as replies from './replies.js';

@@ -1,4 +1,4 @@
-import type { CustomerRequest, UserRequest } from '../customers/request.js';
+import type { CustomerRequest, UserRequest } from '../contract/request.js';
 import { classifyEmbed2 } from './embed2-errors.js';
 import { AdobeError } from './errors.js';
 import * as replies from './replies.js';

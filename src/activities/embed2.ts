@@ -1,9 +1,9 @@
 import { isAdobeError } from '../acrobat-sign/errors.js';
-import type { AccountFields } from '../customers/account.js';
-import { createAccount } from '../embed2/account.js';
-import { connect } from '../embed2/connect.js';
-import { createUser } from '../embed2/users.js';
-import type { Dependencies } from '../grants/dependencies.js';
+import type { AccountFields } from '../contract/account.js';
+import { createAccount } from '../platforms/embed2/account.js';
+import { connect } from '../platforms/embed2/connect.js';
+import { createUser } from '../platforms/embed2/users.js';
+import type { Dependencies } from '../operations/dependencies.js';
 import { changeCustomer, findCustomer, type Customer } from '../store/customers.js';
 import { guarded } from './guard.js';
 import { required, sayingWhy, standingOf } from './progress.js';

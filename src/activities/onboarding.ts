@@ -1,12 +1,12 @@
 import { ApplicationFailure } from '@temporalio/activity';
 import { readConsentError } from '../acrobat-sign/errors.js';
-import { Consent } from '../customers/request.js';
-import { STATUSES, type Status } from '../customers/status.js';
-import { createAccount } from '../grants/account.js';
-import { confirmCandidates } from '../grants/confirm.js';
-import type { Dependencies } from '../grants/dependencies.js';
-import { exchangeCode } from '../grants/exchange.js';
-import { wakeTokenWorkflow } from '../grants/read.js';
+import { Consent } from '../contract/request.js';
+import { STATUSES, type Status } from '../contract/status.js';
+import { createAccount } from '../platforms/oauth/account.js';
+import { confirmCandidates } from '../platforms/oauth/confirm.js';
+import type { Dependencies } from '../operations/dependencies.js';
+import { exchangeCode } from '../platforms/oauth/exchange.js';
+import { wakeTokenWorkflow } from '../platforms/oauth/read.js';
 import { settleOpenConsents } from '../store/consents.js';
 import {
   changeCustomer,
@@ -17,7 +17,7 @@ import {
 } from '../store/customers.js';
 import { addEvent } from '../store/events.js';
 import { dropCandidates, findGrants } from '../store/grants.js';
-import type { ConsentAnswer, OnboardingInput } from '../workflows/definitions.js';
+import type { ConsentAnswer, OnboardingInput } from '../contract/workflows.js';
 import { guarded } from './guard.js';
 import { required, sayingWhy, standingOf, type Standing } from './progress.js';
 import { admitInput } from './register.js';

@@ -1,10 +1,10 @@
 import { ApplicationFailure } from '@temporalio/activity';
 import { AdobeError } from '../acrobat-sign/errors.js';
-import type { Platform } from '../customers/platform.js';
-import { explain, type Reason } from '../customers/reasons.js';
-import type { Status } from '../customers/status.js';
-import type { Dependencies } from '../grants/dependencies.js';
-import { reportFailure } from '../grants/failures.js';
+import type { Platform } from '../contract/platform.js';
+import { explain, type Reason } from '../contract/reasons.js';
+import type { Status } from '../contract/status.js';
+import type { Dependencies } from '../operations/dependencies.js';
+import { reportFailure } from '../tokens/failures.js';
 import { changeCustomer, type Customer } from '../store/customers.js';
 import type { Shown } from '../workflows/show.js';
 

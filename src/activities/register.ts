@@ -1,10 +1,10 @@
 import { ApplicationFailure, Context } from '@temporalio/activity';
 import { z } from 'zod';
-import { existingAccountProblem } from '../customers/platform.js';
-import { CustomerId, CustomerRequest, describeErrors } from '../customers/request.js';
-import type { Dependencies } from '../grants/dependencies.js';
+import { existingAccountProblem } from '../contract/platform.js';
+import { CustomerId, CustomerRequest, describeErrors } from '../contract/request.js';
+import type { Dependencies } from '../operations/dependencies.js';
 import { admitCustomer, findCustomer } from '../store/customers.js';
-import { onboardingId } from '../workflows/definitions.js';
+import { onboardingId } from '../contract/workflows.js';
 
 const IdAlone = z.strictObject({ id: CustomerId });
 

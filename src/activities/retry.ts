@@ -1,6 +1,6 @@
 import { ApplicationFailure } from '@temporalio/activity';
-import { explain } from '../customers/reasons.js';
-import { between, timerBackoff } from '../grants/schedule.js';
+import { explain } from '../contract/reasons.js';
+import { between, timerBackoff } from '../tokens/schedule.js';
 import type { Grant } from '../store/grants.js';
 
 /** Has Temporal try again when the grant has rested, with Adobe's code as the failure's type. */

@@ -1,8 +1,8 @@
-import type { Dependencies } from '../grants/dependencies.js';
-import { reconcile } from '../grants/reconcile.js';
-import { refreshGrant } from '../grants/refresh.js';
-import { revokeGrant, wipeGrant } from '../grants/revoke.js';
-import { between, dueAt, hasLapsed, SECOND } from '../grants/schedule.js';
+import type { Dependencies } from '../operations/dependencies.js';
+import { reconcile } from '../operations/reconcile.js';
+import { refreshGrant } from '../platforms/oauth/refresh.js';
+import { revokeGrant, wipeGrant } from '../platforms/oauth/revoke.js';
+import { between, dueAt, hasLapsed, SECOND } from '../tokens/schedule.js';
 import { findCustomer } from '../store/customers.js';
 import { findKeptGrants, type Grant } from '../store/grants.js';
 import type { Shown } from '../workflows/show.js';

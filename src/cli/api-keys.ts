@@ -1,5 +1,5 @@
 import { Command, InvalidArgumentError } from 'commander';
-import { SCOPES, type Scope } from '../scopes.js';
+import { SCOPES, type Scope } from '../contract/scopes.js';
 import { createApiKey, listApiKeys, revokeApiKey } from '../store/api-keys.js';
 import { print, table } from './table.js';
 import { withDependencies } from './with-dependencies.js';

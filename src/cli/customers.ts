@@ -7,8 +7,8 @@ import {
   type Platform,
   type Status,
 } from '../client/index.js';
-import { PLATFORMS } from '../customers/platform.js';
-import { STATUSES } from '../customers/status.js';
+import { PLATFORMS } from '../contract/platform.js';
+import { STATUSES } from '../contract/status.js';
 import { environmentOfService } from './environment.js';
 import { print, table } from './table.js';
 import { wholeNumber } from './arguments.js';
@@ -38,7 +38,7 @@ const subcommand = (usage: string, description: string) =>
     .option('--url <url>', "the service's address");
 
 async function withClient(options: Common, run: (client: Client) => Promise<[value: unknown, text: string]>) {
-  const { resolveEnvironment } = await import('../settings.js');
+  const { resolveEnvironment } = await import('../settings/settings.js');
   const { HOST = '127.0.0.1', PORT = '3000', API_KEY } = resolveEnvironment(environmentOfService()).env;
   const host = ['0.0.0.0', '::'].includes(HOST) ? '127.0.0.1' : HOST.includes(':') ? `[${HOST}]` : HOST;
   try {

@@ -1,8 +1,8 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { parseEnv } from 'node:util';
-import type { Environment } from '../settings.js';
-import { readTextFile } from '../text-file.js';
+import type { Environment } from '../settings/settings.js';
+import { readTextFile } from '../settings/text-file.js';
 
 /** In `DATA_DIR` while `dev` runs: the settings that it chose for itself. */
 export const DEV_SETTINGS = 'running.json';

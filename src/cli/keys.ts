@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { Command } from 'commander';
 import { generateKey, parseKeyring } from '../crypto/keyring.js';
-import type { Dependencies } from '../grants/dependencies.js';
+import type { Dependencies } from '../operations/dependencies.js';
 import { countGrantsByKey, countGrantsToRotate, rotateGrants } from '../store/keys.js';
 import { withDependencies } from './with-dependencies.js';
 

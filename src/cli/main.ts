@@ -1,12 +1,12 @@
 #!/usr/bin/env node
 import { Command } from 'commander';
-import { version } from '../version.js';
+import { version } from '../contract/version.js';
 import { apiKeysCommand } from './api-keys.js';
 import { customersCommand } from './customers.js';
 import { demoCommand } from './demo.js';
 import { devCommand } from './dev.js';
-import { doctorCommand } from './doctor.js';
-import { importCommand } from './import.js';
+import { doctorCommand } from './doctor/command.js';
+import { importCommand } from './import/command.js';
 import { keysCommand } from './keys.js';
 import { reconcileCommand } from './reconcile.js';
 import { serveCommand } from './serve.js';

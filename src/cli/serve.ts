@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import { ROLES, type Role } from '../roles.js';
+import { ROLES, type Role } from '../settings/roles.js';
 import { loadEnvironment } from './environment.js';
 import { withLifetime } from './lifetime.js';
 import { someOf } from './arguments.js';
@@ -9,10 +9,10 @@ export const serveCommand = new Command('serve')
   .option('--role <roles>', `any of ${ROLES.join(',')} (default: all)`, someOf(ROLES))
   .action(({ role }: { role?: Role[] }) =>
     withLifetime(async (lifetime) => {
-      const { readSettings } = await import('../settings.js');
+      const { readSettings } = await import('../settings/settings.js');
       const settings = readSettings(loadEnvironment(), role);
       const [{ createLogger }, { startService }] = await Promise.all([
-        import('../log.js'),
+        import('../telemetry/log.js'),
         import('../service.js'),
       ]);
       const log = createLogger(settings.logLevel);

@@ -1,11 +1,11 @@
-import type { Dependencies } from '../grants/dependencies.js';
+import type { Dependencies } from '../operations/dependencies.js';
 import { environmentOfService } from './environment.js';
 
 /** Runs a one-off command on the service's own settings. The log goes to stderr, to keep stdout for the result. */
 export async function withDependencies<T>(run: (deps: Dependencies) => Promise<T>) {
   const [{ readSettings }, { createLogger }, { openDependencies }, { default: pretty }] = await Promise.all([
-    import('../settings.js'),
-    import('../log.js'),
+    import('../settings/settings.js'),
+    import('../telemetry/log.js'),
     import('../service.js'),
     import('pino-pretty'),
   ]);

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { fingerprint, randomSecret } from '../crypto/secrets.js';
-import type { Scope } from '../scopes.js';
+import type { Scope } from '../contract/scopes.js';
 import { batched } from './batched.js';
 import type { Sql } from './database.js';
 

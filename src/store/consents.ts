@@ -1,4 +1,4 @@
-import type { Reason } from '../customers/reasons.js';
+import type { Reason } from '../contract/reasons.js';
 import type { Sql } from './database.js';
 
 export type ConsentOutcome = 'connected' | 'disconnected' | Reason;

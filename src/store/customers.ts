@@ -4,11 +4,11 @@ import {
   type AccountDefaults,
   type AccountFields,
   type Warning,
-} from '../customers/account.js';
-import { platformFor, type Platform } from '../customers/platform.js';
-import type { Reason } from '../customers/reasons.js';
-import type { CustomerRequest } from '../customers/request.js';
-import { mayFollow, type Status } from '../customers/status.js';
+} from '../contract/account.js';
+import { platformFor, type Platform } from '../contract/platform.js';
+import type { Reason } from '../contract/reasons.js';
+import type { CustomerRequest } from '../contract/request.js';
+import { mayFollow, type Status } from '../contract/status.js';
 import type { Database, Sql } from './database.js';
 import { addEvent } from './events.js';
 

@@ -1,6 +1,6 @@
-import type { Platform } from '../customers/platform.js';
-import type { Reason } from '../customers/reasons.js';
-import type { Status } from '../customers/status.js';
+import type { Platform } from '../contract/platform.js';
+import type { Reason } from '../contract/reasons.js';
+import type { Status } from '../contract/status.js';
 import type { Database, Sql } from './database.js';
 
 /** `data` holds ids and codes only. Pass an `eventId` where the write may be repeated. */

@@ -1,6 +1,6 @@
-import type { Platform } from '../customers/platform.js';
-import type { Reason } from '../customers/reasons.js';
-import type { Status } from '../customers/status.js';
+import type { Platform } from '../contract/platform.js';
+import type { Reason } from '../contract/reasons.js';
+import type { Status } from '../contract/status.js';
 import { batched } from './batched.js';
 import type { Customer } from './customers.js';
 import type { Sql } from './database.js';

@@ -1,7 +1,7 @@
 import type { Keyring } from '../crypto/keyring.js';
-import type { Platform } from '../customers/platform.js';
-import type { Reason } from '../customers/reasons.js';
-import type { Status } from '../customers/status.js';
+import type { Platform } from '../contract/platform.js';
+import type { Reason } from '../contract/reasons.js';
+import type { Status } from '../contract/status.js';
 import type { Sql } from './database.js';
 
 export interface TokenTimes {

@@ -1,7 +1,7 @@
 import type { Keyring } from '../crypto/keyring.js';
-import type { Reason } from '../customers/reasons.js';
-import type { UserRequest } from '../customers/request.js';
-import type { Status } from '../customers/status.js';
+import type { Reason } from '../contract/reasons.js';
+import type { UserRequest } from '../contract/request.js';
+import type { Status } from '../contract/status.js';
 import type { Sql } from './database.js';
 import { NO_FAILURE, type Failure, type Renewable } from './grants.js';
 

@@ -1,5 +1,5 @@
 import { ScheduleAlreadyRunning, ScheduleClient, ScheduleNotFoundError } from '@temporalio/client';
-import { TOKENS_QUEUE } from '../workflows/definitions.js';
+import { TOKENS_QUEUE } from '../contract/workflows.js';
 import type { Workflows } from './workflows.js';
 
 const RECONCILE_SCHEDULE = 'sign-reconcile';

@@ -11,8 +11,8 @@ import {
 import { NamespaceNotFoundError } from '@temporalio/common';
 import type { Keyring } from '../crypto/keyring.js';
 import { createPayloadCodec } from '../crypto/payload-codec.js';
-import type { Platform } from '../customers/platform.js';
-import type { Settings } from '../settings.js';
+import type { Platform } from '../contract/platform.js';
+import type { Settings } from '../settings/settings.js';
 import {
   activated,
   consent,
@@ -23,7 +23,7 @@ import {
   WAITS,
   wake,
   type ConsentAnswer,
-} from '../workflows/definitions.js';
+} from '../contract/workflows.js';
 
 const DEADLINE_MS = 5000;
 const GRPC_NOT_FOUND = 5;

@@ -1,5 +1,5 @@
 import { log, setHandler } from '@temporalio/workflow';
-import { activated, consent, type ConsentAnswer } from './definitions.js';
+import { activated, consent, type ConsentAnswer } from '../contract/workflows.js';
 
 export type Inbox = ReturnType<typeof openInbox>;
 

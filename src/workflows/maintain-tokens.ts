@@ -1,6 +1,6 @@
 import { condition, continueAsNew, proxyActivities, setHandler, workflowInfo } from '@temporalio/workflow';
 import type { TokenActivities } from '../activities/tokens.js';
-import { wake, type TokensInput } from './definitions.js';
+import { wake, type TokensInput } from '../contract/workflows.js';
 import { firstOf } from './first-of.js';
 import { UNTIL_DONE } from './presets.js';
 import { show } from './show.js';

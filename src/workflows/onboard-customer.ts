@@ -5,7 +5,7 @@ import {
   proxyLocalActivities,
 } from '@temporalio/workflow';
 import type { OnboardingActivities, Progress } from '../activities/onboarding.js';
-import type { OnboardingInput, OnboardingResult } from './definitions.js';
+import type { OnboardingInput, OnboardingResult } from '../contract/workflows.js';
 import { firstOf } from './first-of.js';
 import { openInbox, type Inbox } from './inbox.js';
 import type { onboardEmbed2 } from './onboard-embed2.js';

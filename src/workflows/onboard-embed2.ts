@@ -2,7 +2,7 @@ import { ApplicationFailure, proxyActivities, proxyLocalActivities } from '@temp
 import type { Embed2Activities } from '../activities/embed2.js';
 import type { OnboardingActivities } from '../activities/onboarding.js';
 import type { Standing } from '../activities/progress.js';
-import type { OnboardingResult } from './definitions.js';
+import type { OnboardingResult } from '../contract/workflows.js';
 import { BOOKKEEPING, UNTIL_DONE } from './presets.js';
 import { show } from './show.js';
 

@@ -1,6 +1,6 @@
 import { upsertSearchAttributes, workflowInfo } from '@temporalio/workflow';
-import type { Status } from '../customers/status.js';
-import { SEARCH_ATTRIBUTES } from './definitions.js';
+import type { Status } from '../contract/status.js';
+import { SEARCH_ATTRIBUTES } from '../contract/workflows.js';
 
 export interface Shown {
   status: Status | null;

@@ -1,6 +1,6 @@
 import { condition, proxyActivities, uuid4 } from '@temporalio/workflow';
 import type { OnboardingActivities } from '../activities/onboarding.js';
-import type { WAITS } from './definitions.js';
+import type { WAITS } from '../contract/workflows.js';
 import { UNTIL_DONE } from './presets.js';
 
 const { remind } = proxyActivities<OnboardingActivities>(UNTIL_DONE);

@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { version } from '../../src/version.js';
+import { version } from '../../src/contract/version.js';
 
 /** Encrypts the fixtures and nothing else. */
 export const FIXTURE_KEYS = `fixture:${Buffer.alloc(32, 'fixture').toString('base64')}`;

@@ -7,11 +7,11 @@ import { Client, Connection } from '@temporalio/client';
 import pg from 'pg';
 import { afterAll, afterEach, beforeAll, vi } from 'vitest';
 import { generateKey } from '../../src/crypto/keyring.js';
-import { freePort, startPostgres, startTemporal } from '../../src/embedded/index.js';
-import { createLogger } from '../../src/log.js';
-import { ROLES } from '../../src/roles.js';
+import { freePort, startPostgres, startTemporal } from '../../src/local-servers/index.js';
+import { createLogger } from '../../src/telemetry/log.js';
+import { ROLES } from '../../src/settings/roles.js';
 import { startService } from '../../src/service.js';
-import { readSettings } from '../../src/settings.js';
+import { readSettings } from '../../src/settings/settings.js';
 import { startSimulator } from '../../src/simulator/index.js';
 import { customerOn } from './customer.js';
 

@@ -1,0 +1,16 @@
+import cookie from '@fastify/cookie';
+import type { Dependencies } from '../../operations/dependencies.js';
+import type { App } from '../http/app.js';
+import { callbackRoute } from './callback-route.js';
+import { connectRoutes } from './connect-routes.js';
+import { STYLE_HASH } from './page-frame.js';
+import { troublePage } from './pages.js';
+import { servePages } from '../http/serve-pages.js';
+
+/** What a customer's admin sees. */
+export async function adminPages(app: App, deps: Dependencies) {
+  await app.register(cookie);
+  await servePages(app, { styleSrc: [STYLE_HASH] }, troublePage);
+  connectRoutes(app, deps);
+  callbackRoute(app, deps);
+}

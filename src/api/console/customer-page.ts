@@ -1,0 +1,132 @@
+import { html, type Html } from '../http/html.js';
+import type { Dependencies } from '../../operations/dependencies.js';
+import type { HistoryEntry } from '../../contract/history.js';
+import { readHistory } from '../../operations/history/read.js';
+import type { Customer } from '../../store/customers.js';
+import { embed2Details } from './embed2-details.js';
+import {
+  badge,
+  customerUrl,
+  document,
+  facts,
+  form,
+  nextAction,
+  relative,
+  toneOf,
+  utc,
+  type Frame,
+} from './layout.js';
+import { oauthDetails } from './oauth-details.js';
+
+/** What the page shows differently for each platform. */
+const DETAILS = { oauth: oauthDetails, embed2: embed2Details };
+type Platform = Awaited<ReturnType<(typeof DETAILS)[Customer['platform']]>>;
+const RUNS = 3;
+
+const TEMPORAL_NOTES = {
+  read: '',
+  expired: 'Temporal no longer has these runs, so only events and actions are shown.',
+  unavailable: 'Temporal cannot be reached, so only events and actions are shown.',
+};
+
+export async function customerPage(deps: Dependencies, customer: Customer, frame: Frame, notice?: Html) {
+  const { id, status, reason, request } = customer;
+  const history = await readHistory(deps, id, RUNS);
+  const running = history.items.findLast(({ state }) => state === 'pending')?.name;
+  const platform = await DETAILS[customer.platform](deps, customer, running);
+  const tone = reason ? 'bad' : toneOf(status);
+  const action = (name: string, button: Html) => form(`${customerUrl(id)}/${name}`, frame.csrf, button);
+
+  return document(
+    id,
+    html`<div class="row">
+        <h1>${request.company ?? id}</h1>
+        ${badge(status)}
+      </div>
+      ${notice}
+      <section class="${tone}">
+        <h2>${reason ? html`Why, and what to do: <code>${reason}</code>` : 'Where it stands'}</h2>
+        <p>${nextAction(customer, frame.now)}</p>
+        <div class="row actions">
+          ${status !== 'failed' && action('link', html`<button>New connect link</button>`)}
+          ${status === 'connected' && action('refresh', html`<button>Refresh now</button>`)}
+          ${
+            !['provisioning', 'failed', 'disconnected'].includes(status) &&
+            html`<details>
+              <summary class="bad">Disconnect…</summary>
+              <p>${platform.disconnecting}</p>
+              ${action('disconnect', html`<button class="bad">Yes, disconnect</button>`)}
+            </details>`
+          }
+        </div>
+      </section>
+      <section>${stepList(platform, tone)}</section>
+      <div class="columns">
+        <section>
+          <h2>Customer</h2>
+          ${facts({
+            Id: id,
+            Platform: platform.name,
+            Admin: request.admin.email,
+            Country: customer.account?.countryCode ?? request.countryCode,
+            Account: customer.accountId,
+            Created: relative(customer.createdAt, frame.now),
+          })}
+          ${customer.warnings.map(({ message }) => html`<p class="soft"><small>${message}</small></p>`)}
+        </section>
+        <section>
+          <h2>Token</h2>
+          ${platform.token ?? html`<p class="soft">None is being served.</p>`}
+        </section>
+      </div>
+      <section>
+        <h2>Timeline, newest first</h2>
+        <p class="soft">${TEMPORAL_NOTES[history.temporal]}</p>
+        <ol class="list timeline">
+          ${history.items.toReversed().map((entry) => timelineRow(deps, entry))}
+        </ol>
+        ${history.truncated && html`<p class="soft">For earlier runs: <code>sign-provisioner customers history --runs 50</code></p>`}
+      </section>`,
+    frame,
+  );
+}
+
+const stepList = ({ steps, at }: Platform, tone: string) =>
+  html`<ol class="steps">
+    ${steps.map((name, index) => {
+      const [style, state] =
+        index < at
+          ? ['good', 'Done']
+          : index === at
+            ? [tone, tone === 'bad' ? 'Stuck here' : 'Here']
+            : ['', 'To come'];
+      return html`<li class="${style}" aria-current="${index === at ? 'step' : 'false'}">
+        ${index + 1}. ${name} <small>${state}</small>
+      </li>`;
+    })}
+  </ol>`;
+
+function timelineRow({ settings: { temporalUiUrl, temporal } }: Dependencies, entry: HistoryEntry) {
+  const { at, source, summary, state, attempts = 1, errorCode, nextAttemptAt, workflowId, runId } = entry;
+  const run =
+    temporalUiUrl &&
+    workflowId &&
+    runId &&
+    [
+      temporalUiUrl,
+      ...['namespaces', temporal.namespace, 'workflows', workflowId, runId, 'history'].map(
+        encodeURIComponent,
+      ),
+    ].join('/');
+  return html`<li>
+    <span class="soft">${utc(at)}</span>
+    <span>
+      ${source === 'event' ? html`<b>${summary}</b>` : summary}
+      ${state !== 'done' && html`<span class="badge ${state === 'failed' || errorCode ? 'bad' : 'wait'}">${state}</span>`}
+      ${attempts > 1 && html`<span class="soft">attempt ${attempts}</span>`}
+      ${errorCode && html`<code><span class="bad">${errorCode}</span></code>`}
+      ${nextAttemptAt && html`<span class="soft">next try at ${utc(nextAttemptAt)}</span>`}
+    </span>
+    ${run && html`<a href="${run}">Open in Temporal</a>`}
+  </li>`;
+}

@@ -1,0 +1,148 @@
+import { html, type Html } from '../http/html.js';
+import { explain } from '../../contract/reasons.js';
+import type { Status } from '../../contract/status.js';
+import type { Customer } from '../../store/customers.js';
+
+/** What every page of a signed-in operator needs. */
+export interface Frame {
+  operator: string;
+  csrf: string;
+  now: Date;
+}
+
+const TONES: Record<Status, string> = {
+  provisioning: 'wait',
+  awaiting_activation: 'wait',
+  awaiting_consent: 'wait',
+  connected: 'good',
+  needs_consent: 'bad',
+  expired: 'bad',
+  failed: 'bad',
+  disconnected: 'off',
+};
+
+export const toneOf = (status: Status) => TONES[status];
+export const badge = (status: Status) =>
+  html`<span class="badge ${toneOf(status)}">${status.replace('_', ' ')}</span>`;
+export const customerUrl = (id: string) => `/console/customers/${encodeURIComponent(id)}`;
+export const utc = (time: Date | string) =>
+  `${new Date(time).toISOString().slice(0, 19).replace('T', ' ')} UTC`;
+
+export const form = (action: string, csrf: string, content: Html) =>
+  html`<form method="post" action="${action}">
+    <input type="hidden" name="csrf" value="${csrf}" />${content}
+  </form>`;
+
+const UNITS = [
+  ['day', 86_400],
+  ['hour', 3600],
+  ['minute', 60],
+] as const;
+
+export function relative(time: Date, now: Date) {
+  const seconds = (time.getTime() - now.getTime()) / 1000;
+  const [unit, size] = UNITS.find(([, size]) => Math.abs(seconds) >= 2 * size) ?? ['second', 1];
+  const words = new Intl.RelativeTimeFormat('en').format(Math.round(seconds / size), unit);
+  return html`<time datetime="${time.toISOString()}" title="${utc(time)}">${words}</time>`;
+}
+
+/** A provisioning that has stalled has no reason, as no worker has run to give it one. */
+export function nextAction(customer: Customer, now: Date) {
+  const stalled =
+    customer.status === 'provisioning' && !customer.reason && +now - +customer.updatedAt > 60_000;
+  return stalled
+    ? 'No worker has picked this up. Run "sign-provisioner doctor" to check that one is polling.'
+    : explain(customer);
+}
+
+export const facts = (all: Record<string, Html | string | null | undefined>) =>
+  html`<dl>
+    ${Object.entries(all).map(
+      ([name, value]) =>
+        html`<dt>${name}</dt>
+          <dd>${value ?? '–'}</dd>`,
+    )}
+  </dl>`;
+
+export const customerList = (customers: Customer[], now: Date) =>
+  html`<ul class="list">
+    ${customers.map(
+      (customer) =>
+        html`<li>
+          <div>
+            <a href="${customerUrl(customer.id)}"><b>${customer.id}</b></a>
+            <div class="soft">${customer.request.company ?? customer.request.admin.email}</div>
+          </div>
+          <div>
+            ${badge(customer.status)} <code>${customer.reason}</code>
+            <p>${nextAction(customer, now)}</p>
+          </div>
+          <div class="soft">${relative(customer.updatedAt, now)}</div>
+        </li>`,
+    )}
+  </ul>`;
+
+export function document(title: string, content: Html, frame?: Frame, q = '') {
+  const header =
+    frame &&
+    html`<header>
+      <div>
+        <a href="/console">sign-provisioner</a>
+        <form role="search" action="/console/customers">
+          <input
+            type="search"
+            name="q"
+            value="${q}"
+            maxlength="200"
+            placeholder="Id, company or email"
+            aria-label="Search customers"
+          />
+          <button>Search</button>
+        </form>
+        ${form('/console/sign-out', frame.csrf, html`<button title="Signed in as ${frame.operator}">Sign out</button>`)}
+      </div>
+    </header>`;
+  return html`<!doctype html>
+    <html lang="en">
+      <head>
+        <meta charset="utf-8" />
+        <meta name="viewport" content="width=device-width, initial-scale=1" />
+        <title>${title} · sign-provisioner</title>
+        <link rel="icon" href="data:," />
+        <link rel="stylesheet" href="/console/style.css" />
+      </head>
+      <body>
+        ${header}
+        <main>${content}</main>
+      </body>
+    </html>`.markup;
+}
+
+export const signInPage = (csrf: string, next: string, refused = false) =>
+  document(
+    'Sign in',
+    html`<section class="narrow">
+      <h1>sign-provisioner</h1>
+      <p class="soft">Sign in with an API key that has the scope <code>operate</code>.</p>
+      ${refused && html`<p role="alert"><span class="bad">That key is wrong, revoked, or lacks the scope.</span></p>`}
+      ${form(
+        '/console/sign-in',
+        csrf,
+        html`<input type="hidden" name="next" value="${next}" />
+          <label
+            >API key <input type="password" name="key" required autofocus autocomplete="current-password"
+          /></label>
+          <button>Sign in</button>`,
+      )}
+    </section>`,
+  );
+
+export const errorPage = (message: string) =>
+  document(
+    'That did not work',
+    html`<section class="narrow bad">
+      <h1>That did not work</h1>
+      <p role="alert">${message}</p>
+      <p><a href="/console">Back to the overview</a></p>
+    </section>`,
+  );

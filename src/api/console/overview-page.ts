@@ -1,0 +1,146 @@
+import { html } from '../http/html.js';
+import { PLATFORMS } from '../../contract/platform.js';
+import type { Reason } from '../../contract/reasons.js';
+import { STATUSES, type Status } from '../../contract/status.js';
+import type { Dependencies } from '../../operations/dependencies.js';
+import { refreshHealth } from '../../operations/fleet.js';
+import { countCustomers, listNeedingAttention, refreshesByHour } from '../../store/fleet.js';
+import { customerList, document, toneOf, type Frame } from './layout.js';
+
+const SHOWN = 25;
+const LAG_TO_MENTION_SECONDS = 300;
+
+/** Our own faults, which hit every customer; customers without service; then those that are only waiting. */
+const WORST_FIRST: (Reason | Status)[] = [
+  'client_credentials_rejected',
+  'token_unreadable',
+  'integration_key_rejected',
+  'technical_account_rejected',
+  'platform_not_configured',
+  'untrusted_host',
+  'grant_revoked',
+  'provisioning',
+  'workflow_not_started',
+  'wrong_shard',
+  'adobe_refused',
+  'email_taken',
+  'account_rejected',
+  'user_rejected',
+  'seats_exhausted',
+  'consent_failed',
+  'scope_missing',
+  'consent_invalid',
+  'adobe_unavailable',
+  'adobe_throttled',
+  'wrong_account',
+  'code_expired',
+  'consent_denied',
+  'terms_not_accepted',
+  'revocation_pending',
+  'awaiting_consent',
+  'awaiting_activation',
+  'consent_expired',
+  'activation_expired',
+];
+
+const number = (count: number) => count.toLocaleString('en');
+
+export async function overviewPage(deps: Dependencies, frame: Frame) {
+  const { db } = deps;
+  const [counts, attention, hours, { lag }] = await Promise.all([
+    countCustomers(db),
+    listNeedingAttention(db, WORST_FIRST, SHOWN),
+    refreshesByHour(db),
+    refreshHealth(deps),
+  ]);
+  const sum = (rows: typeof counts) => rows.reduce((total, { count }) => total + count, 0);
+  const shards = [...new Set(counts.flatMap(({ shard }) => shard ?? []))].sort();
+  const troubled = attention[0]?.total ?? 0;
+
+  function bars<Value extends string>(
+    field: 'status' | 'shard' | 'platform',
+    values: readonly Value[],
+    tone?: (value: Value) => string,
+  ) {
+    const totals = values.map((value) => sum(counts.filter((row) => row[field] === value)));
+    const most = Math.max(1, ...totals);
+    return html`<ul class="counts">
+      ${values.map((value, index) => {
+        const total = totals[index] ?? 0;
+        return html`<li>
+          <a href="/console/customers?${field}=${encodeURIComponent(value)}">${value.replace('_', ' ')}</a>
+          <svg aria-hidden="true">
+            <rect class="${tone?.(value)}" width="${(100 * total) / most}%" height="100%" rx="3" />
+          </svg>
+          <b>${number(total)}</b>
+        </li>`;
+      })}
+    </ul>`;
+  }
+
+  return document(
+    'Overview',
+    html`<h1>${number(sum(counts))} ${sum(counts) === 1 ? 'customer' : 'customers'}</h1>
+      ${
+        lag > LAG_TO_MENTION_SECONDS &&
+        html`<section class="bad" role="alert">
+          <b>A refresh is ${number(Math.round(lag / 60))} minutes overdue.</b> If no customer below explains
+          it, run <code>sign-provisioner doctor</code> to check that workers are polling.
+        </section>`
+      }
+      <div class="columns">
+        <section>
+          <h2>By status</h2>
+          ${bars('status', STATUSES, toneOf)}
+        </section>
+        <section>
+          <h2>By shard</h2>
+          ${shards.length > 0 ? bars('shard', shards) : html`<p class="soft">No customer has connected yet.</p>`}
+          ${
+            new Set(counts.map(({ platform }) => platform)).size > 1 &&
+            html`<h2>By platform</h2>
+              ${bars('platform', PLATFORMS)}`
+          }
+        </section>
+        <section>
+          <h2>Refreshes in the last day</h2>
+          ${chart(hours)}
+        </section>
+      </div>
+      <section>
+        <h2>Needs attention (${troubled > SHOWN ? `the worst ${SHOWN} of ` : ''}${number(troubled)})</h2>
+        ${troubled > 0 ? customerList(attention, frame.now) : html`<p class="soft">No customer is stuck.</p>`}
+      </section>`,
+    frame,
+  );
+}
+
+function chart(hours: Awaited<ReturnType<typeof refreshesByHour>>) {
+  const total = (field: 'succeeded' | 'failed') => number(hours.reduce((sum, hour) => sum + hour[field], 0));
+  const most = Math.max(1, ...hours.map(({ succeeded, failed }) => succeeded + failed));
+  // One failure among thousands must still show.
+  const height = (count: number) => count && Math.max(2, (98 * count) / most);
+  const columns = hours.map(({ hour, succeeded, failed }, index) => {
+    const [good, bad] = [height(succeeded), height(failed)];
+    return html`<g>
+      <title>
+        ${hour.toISOString().slice(11, 16)} UTC: ${number(succeeded)} succeeded, ${number(failed)} failed
+      </title>
+      <rect x="${index * 10 + 1}" y="${100 - good}" width="8" height="${good}" />
+      <rect class="bad" x="${index * 10 + 1}" y="${100 - good - bad}" width="8" height="${bad}" />
+    </g>`;
+  });
+  return html`<p>${total('succeeded')} succeeded · <span class="bad">${total('failed')} failed</span></p>
+    <svg
+      class="chart"
+      viewBox="0 0 240 100"
+      preserveAspectRatio="none"
+      role="img"
+      aria-label="Refreshes and failures by hour"
+    >
+      ${columns}
+    </svg>
+    <div class="axis soft">
+      <span>24 hours ago</span><span>busiest hour: ${number(most)}</span><span>now</span>
+    </div>`;
+}

@@ -1,0 +1,57 @@
+import cookie from '@fastify/cookie';
+import type { Payload } from '@temporalio/common';
+import { z } from 'zod';
+import { bearerOf } from '../http/access.js';
+import type { App } from '../http/app.js';
+import { Problem } from '../http/problems.js';
+import { createPayloadCodec, payloadFromJson, payloadToJson } from '../../crypto/payload-codec.js';
+import { fingerprint } from '../../crypto/secrets.js';
+import type { Dependencies } from '../../operations/dependencies.js';
+import { createSessions } from '../http/session.js';
+
+const Payloads = z.object({
+  payloads: z
+    .array(z.object({ metadata: z.record(z.string(), z.string()).default({}), data: z.string().default('') }))
+    .default([]),
+});
+
+/** Temporal's remote codec. Its CLI sends a key; its UI, from the operator's browser, the console's cookie. */
+export async function codecRoutes(app: App, deps: Dependencies) {
+  await app.register(cookie);
+  const sessions = createSessions(deps);
+  const codec = createPayloadCodec(deps.keyring);
+  const uiOrigin = URL.parse(deps.settings.temporalUiUrl ?? '')?.origin;
+
+  app.addHook('onRequest', async (request, reply) => {
+    const fromUi = uiOrigin !== undefined && request.headers.origin === uiOrigin;
+    reply.headers({ 'cache-control': 'no-store', vary: 'origin' });
+    if (fromUi) {
+      reply.headers({
+        'access-control-allow-origin': uiOrigin,
+        'access-control-allow-credentials': 'true',
+        'access-control-allow-headers': 'content-type, x-namespace, authorization',
+      });
+    }
+    if (request.method === 'OPTIONS') return;
+    const key = bearerOf(request);
+    const operator = key
+      ? await sessions.operatorWith(fingerprint(key))
+      : fromUi && (await sessions.operatorOf(request));
+    if (!operator)
+      throw new Problem(401, 'unauthorized', 'Sign in at /console, or send a key with the scope operate.');
+  });
+
+  for (const direction of ['encode', 'decode'] as const) {
+    // One payload whose key has been retired must not hide the rest.
+    const convert = async (payload: Payload) =>
+      (await codec[direction]([payload]).catch(() => []))[0] ?? payload;
+    app.options(`/${direction}`, { schema: { hide: true } }, (_request, reply) => reply.code(204).send());
+    app.post(
+      `/${direction}`,
+      { schema: { hide: true, body: Payloads }, bodyLimit: 4 * 1024 * 1024 },
+      async ({ body }) => ({
+        payloads: (await Promise.all(body.payloads.map(payloadFromJson).map(convert))).map(payloadToJson),
+      }),
+    );
+  }
+}

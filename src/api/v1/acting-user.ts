@@ -1,0 +1,32 @@
+import type { Relayed } from '../../acrobat-sign/relay.js';
+import type { Sql } from '../../store/database.js';
+import { requireCustomer, UserName } from './customer-view.js';
+import { invalidField } from '../http/problems.js';
+
+/**
+ * Whom a proxied call is made as. A partner names the user with `?user=` or with Adobe's `x-api-user`,
+ * on either platform. The consent flow wants that header; Embed 2.0 refuses it, and wants the user's own token.
+ */
+export async function actingUser(
+  sql: Sql,
+  customerId: string,
+  { path, headers }: Pick<Relayed, 'path' | 'headers'>,
+): Promise<Pick<Relayed, 'path' | 'headers'> & { user?: string }> {
+  const [resource = '', query = ''] = path.split(/\?(.*)/);
+  const { 'x-api-user': header, ...otherHeaders } = headers;
+  const inQuery = new URLSearchParams(query).getAll('user');
+  const names = [...inQuery, ...[header ?? []].flat().map((value) => value.replace(/^(email|userid):/i, ''))];
+  if (names.length === 0) return { path, headers };
+
+  const user = names.length === 1 && UserName.safeParse(names[0]).data;
+  if (!user || !/^[\x21-\x7e]+$/.test(user))
+    throw invalidField('user', 'must be one email or user id, given once, in ?user= or in x-api-user');
+  // The other parameters go on exactly as they were written.
+  const others = query.split('&').filter((part) => part && !new URLSearchParams(part).has('user'));
+  const onward = others.length > 0 ? `${resource}?${others.join('&')}` : resource;
+
+  if ((await requireCustomer(sql, customerId)).platform === 'embed2')
+    return { path: onward, headers: otherHeaders, user };
+  const asHeader = header ?? `${user.includes('@') ? 'email' : 'userid'}:${user}`;
+  return { path: onward, headers: { ...otherHeaders, 'x-api-user': asHeader } };
+}

@@ -1,0 +1,67 @@
+import { createSignClient } from '../../acrobat-sign/client.js';
+import { isAdobeError } from '../../acrobat-sign/errors.js';
+import { shardOf } from '../../acrobat-sign/hosts.js';
+import type { Settings } from '../../settings/settings.js';
+import { check, failed, ok, REACH, untrustedShard, warning } from './check.js';
+
+/** One look-up, one refresh of a token that does not exist, and one view of the sign-in page: nothing is created. */
+export async function* checkOauth({ sign: settings }: Settings) {
+  const sign = createSignClient(settings);
+  const { redirectUri, scopes, extraOrigins, authorizeUrl } = settings;
+  let accessPoint = sign.discoveryUrl;
+
+  yield check('integration key', REACH, async () => {
+    try {
+      const { apiAccessPoint } = await sign.locatePartner();
+      if (!sign.trusted(apiAccessPoint)) return untrustedShard(apiAccessPoint);
+      accessPoint = apiAccessPoint;
+      return ok(
+        `On shard ${shardOf(accessPoint)}. Only creating an account can show that it has account_write.`,
+      );
+    } catch (error) {
+      if (!isAdobeError(error, 'integration_key_rejected')) throw error;
+      return failed(
+        error.message,
+        'Correct SIGN_INTEGRATION_KEY. A sandbox key works only with the sandbox in SIGN_DISCOVERY_URL.',
+      );
+    }
+  });
+
+  yield check('client credentials', REACH, async () => {
+    const error = await sign.refresh(accessPoint, 'not-a-token').catch((error: unknown) => error);
+    if (isAdobeError(error, 'grant_revoked')) return ok('Adobe refused a made-up token, and not the client.');
+    if (isAdobeError(error, 'client_credentials_rejected'))
+      return failed(error.message, 'Correct SIGN_CLIENT_ID and SIGN_CLIENT_SECRET.');
+    if (isAdobeError(error, 'adobe_unavailable', 'adobe_throttled')) throw error;
+    return warning(
+      "Adobe's answer does not say whether they are right.",
+      'Take one test customer through consent.',
+    );
+  });
+
+  yield check(
+    'redirect URI and scopes',
+    'Check SIGN_AUTHORIZE_URL, and that this host can reach it.',
+    async () => {
+      if (!redirectUri.startsWith('https:') && !extraOrigins.includes(new URL(authorizeUrl).origin)) {
+        return failed(
+          `${redirectUri} is not https, which Adobe requires.`,
+          'Set PUBLIC_URL, or SIGN_REDIRECT_URI, to an https address.',
+        );
+      }
+      const { status, error } = await sign.tryAuthorizeUrl();
+      if (error === 'INVALID_SCOPE')
+        return failed(
+          `Adobe refused the scopes ${scopes}.`,
+          'Enable each of SIGN_SCOPES on the application at Adobe.',
+        );
+      if (error ?? status >= 400) {
+        return failed(
+          `Adobe's sign-in page answered ${error ?? status}.`,
+          `Check SIGN_CLIENT_ID and SIGN_AUTHORIZE_URL, and that the application at Adobe lists exactly ${redirectUri}`,
+        );
+      }
+      return ok(`Adobe's sign-in page did not refuse ${redirectUri} with ${scopes}.`);
+    },
+  );
+}

@@ -1,0 +1,80 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Webhook } from 'standardwebhooks';
+import type { Dependencies } from '../operations/dependencies.js';
+import { claimDeliveries, recordDelivery } from '../store/deliveries.js';
+import { publicEvent, type StoredEvent } from '../store/events.js';
+
+const AT_ONCE = 16;
+const TIMEOUT_MS = 10_000;
+const LOOK_EVERY_MS = 500;
+const LONGEST_WAIT_MS = 3_600_000;
+
+/**
+ * Sends events as Standard Webhooks, at least once each. The retries live on the events' rows and
+ * use no task queue, so a receiver that hangs holds sixteen sockets and nothing else.
+ */
+export function startWebhooks({ db, log }: Dependencies, { url, secret }: { url: string; secret: string }) {
+  const signer = new Webhook(secret);
+  const stopping = new AbortController();
+  const sending = new Set<Promise<unknown>>();
+  const complain = (error: unknown) => log.warn(`Webhooks are held up: ${(error as Error).message}`);
+
+  /** Resolves to what went wrong, if anything did. */
+  async function post(event: StoredEvent) {
+    const [body, at] = [JSON.stringify(publicEvent(event)), new Date()];
+    const headers = {
+      'content-type': 'application/json',
+      'webhook-id': event.id,
+      'webhook-timestamp': String(Math.floor(at.getTime() / 1000)),
+      'webhook-signature': signer.sign(event.id, at, body),
+    };
+    try {
+      const signal = AbortSignal.timeout(TIMEOUT_MS);
+      const response = await fetch(url, { method: 'POST', headers, body, redirect: 'manual', signal });
+      await response.body?.cancel();
+      return response.ok ? undefined : `HTTP_${response.status}`;
+    } catch (error) {
+      const { name, cause } = error as { name: string; cause?: { code?: string } };
+      return name === 'TimeoutError' ? 'TIMEOUT' : (cause?.code ?? 'NETWORK_ERROR');
+    }
+  }
+
+  async function deliver(event: StoredEvent) {
+    const about = { eventId: event.id, customerId: event.data.id, attempts: event.attempts };
+    if (!event.deliverAt) {
+      if (event.attempts > 0) log.error(about, 'Gave up on a webhook after three days');
+      return;
+    }
+    const error = await post(event);
+    const retryInMs = Math.round(
+      Math.min(1000 * 2 ** event.attempts, LONGEST_WAIT_MS) * (0.8 + 0.2 * Math.random()),
+    );
+    await recordDelivery(db, event, error ? { error, retryInMs } : undefined);
+    if (error) log.warn(about, `A webhook failed: ${error}`);
+  }
+
+  async function keepSending() {
+    while (!stopping.signal.aborted) {
+      const room = AT_ONCE - sending.size;
+      const events = await claimDeliveries(db, room, 2 * TIMEOUT_MS).catch(complain);
+      for (const event of events ?? []) {
+        const sent: Promise<unknown> = deliver(event)
+          .catch(complain)
+          .finally(() => sending.delete(sent));
+        sending.add(sent);
+      }
+      if (events?.length === room) await Promise.race(sending);
+      else
+        await sleep(events ? LOOK_EVERY_MS : 5000, null, { signal: stopping.signal }).catch(() => undefined);
+    }
+    await Promise.all(sending);
+  }
+  const running = keepSending();
+
+  return {
+    async stop() {
+      stopping.abort();
+      await running;
+    },
+  };
+}
