@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import { parseKeyring } from '../src/crypto/keyring.js';
-import { sealToken } from '../src/store/grants.js';
-import { workflowStatus } from './support/inspect.js';
-import { until, useStack } from './support/stack.js';
+import { parseKeyring } from '../../src/crypto/keyring.js';
+import { sealToken } from '../../src/store/grants.js';
+import { workflowStatus } from '../support/inspect.js';
+import { until, useStack } from '../support/stack.js';
 
 const stack = useStack();
 

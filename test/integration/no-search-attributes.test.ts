@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { workflowStatus } from './support/inspect.js';
-import { refuseSearchAttributes } from './support/namespace.js';
-import { useStack } from './support/stack.js';
+import { workflowStatus } from '../support/inspect.js';
+import { refuseSearchAttributes } from '../support/namespace.js';
+import { useStack } from '../support/stack.js';
 
 const stack = useStack();
 

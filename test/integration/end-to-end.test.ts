@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { signStatus } from './support/customer.js';
-import { runsOf, workflowStatus } from './support/inspect.js';
-import { useStack } from './support/stack.js';
+import { signStatus } from '../support/customer.js';
+import { runsOf, workflowStatus } from '../support/inspect.js';
+import { useStack } from '../support/stack.js';
 
 const stack = useStack({ asProcess: true, simulator: { accessTokenSeconds: 6 } });
 

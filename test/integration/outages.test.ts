@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test } from 'vitest';
-import { signStatus } from './support/customer.js';
-import { until, useStack } from './support/stack.js';
+import { signStatus } from '../support/customer.js';
+import { until, useStack } from '../support/stack.js';
 
 const stack = useStack({ asProcess: true, env: { SIGN_TIMEOUT: '5s' } });
 

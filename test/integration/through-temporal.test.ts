@@ -10,9 +10,9 @@ import {
   parseKeyring,
 } from 'sign-provisioner';
 import { expect, test } from 'vitest';
-import { temporalBinary } from '../src/local-servers/index.js';
-import { runsOf, signalsIn, workflowStatus } from './support/inspect.js';
-import { until, useStack } from './support/stack.js';
+import { temporalBinary } from '../../src/local-servers/index.js';
+import { runsOf, signalsIn, workflowStatus } from '../support/inspect.js';
+import { until, useStack } from '../support/stack.js';
 
 const stack = useStack();
 

@@ -1,7 +1,7 @@
 import { afterEach, expect, onTestFinished, test } from 'vitest';
-import { signStatus } from './support/customer.js';
-import { pendingFailure, workflowStatus } from './support/inspect.js';
-import { until, useStack } from './support/stack.js';
+import { signStatus } from '../support/customer.js';
+import { pendingFailure, workflowStatus } from '../support/inspect.js';
+import { until, useStack } from '../support/stack.js';
 
 const stack = useStack({ env: { DATABASE_POOL_SIZE: '4' } });
 afterEach(() =>

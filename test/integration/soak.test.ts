@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { text } from 'node:stream/consumers';
 import { expect, onTestFinished, test } from 'vitest';
-import { audit } from '../soak/audit.js';
+import { audit } from '../../soak/audit.js';
 
 test('a short soak is clean', { timeout: 480_000 }, async () => {
   const args = '--seed 1 --customers 30 --seconds 45 --token-seconds 15'.split(' ');

@@ -18,10 +18,10 @@ import {
   startTemporal,
   temporalBinary,
   type Server,
-} from '../src/local-servers/index.js';
-import { childrenOf, identify } from '../src/local-servers/processes.js';
+} from '../../src/local-servers/index.js';
+import { childrenOf, identify } from '../../src/local-servers/processes.js';
 
-const repo = fileURLToPath(new URL('..', import.meta.url));
+const repo = fileURLToPath(new URL('../..', import.meta.url));
 const patiently = { timeout: 30_000, interval: 10 };
 
 afterEach(() => vi.unstubAllEnvs());

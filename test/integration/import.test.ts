@@ -2,9 +2,9 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import iconv from 'iconv-lite';
 import { expect, test } from 'vitest';
-import { readImportFile } from '../src/cli/import/file.js';
-import { dumpDatabase, workflowStatus } from './support/inspect.js';
-import { useStack } from './support/stack.js';
+import { readImportFile } from '../../src/cli/import/file.js';
+import { dumpDatabase, workflowStatus } from '../support/inspect.js';
+import { useStack } from '../support/stack.js';
 
 const stack = useStack();
 const CLEAN = readFileSync('examples/customers.csv', 'utf8');

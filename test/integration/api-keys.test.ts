@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import { SCOPES } from '../src/contract/scopes.js';
-import { createApiKey } from '../src/store/api-keys.js';
-import { dumpDatabase, routesOf } from './support/inspect.js';
-import { request, useStack } from './support/stack.js';
+import { SCOPES } from '../../src/contract/scopes.js';
+import { createApiKey } from '../../src/store/api-keys.js';
+import { dumpDatabase, routesOf } from '../support/inspect.js';
+import { request, useStack } from '../support/stack.js';
 
 const stack = useStack();
 

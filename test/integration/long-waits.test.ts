@@ -1,11 +1,11 @@
 import { asyncLocalStorage } from '@temporalio/activity';
 import { TestWorkflowEnvironment } from '@temporalio/testing';
 import { afterEach, beforeEach, expect, test } from 'vitest';
-import { temporalBinary } from '../src/local-servers/index.js';
-import { createLogger } from '../src/telemetry/log.js';
-import { installRuntime } from '../src/temporal/runtime.js';
-import { runsOf, workflowStatus } from './support/inspect.js';
-import { startStack, until } from './support/stack.js';
+import { temporalBinary } from '../../src/local-servers/index.js';
+import { createLogger } from '../../src/telemetry/log.js';
+import { installRuntime } from '../../src/temporal/runtime.js';
+import { runsOf, workflowStatus } from '../support/inspect.js';
+import { startStack, until } from '../support/stack.js';
 
 // The whole service on Temporal's time-skipping server. That has one clock, which the simulator follows,
 // so each test has a server of its own.

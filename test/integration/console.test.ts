@@ -1,9 +1,9 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { createApiKey, revokeApiKey } from '../src/store/api-keys.js';
-import { launchBrowser, noBrowser } from './support/browser.js';
-import { visit } from './support/customer.js';
-import { secretsOf } from './support/inspect.js';
-import { useStack } from './support/stack.js';
+import { createApiKey, revokeApiKey } from '../../src/store/api-keys.js';
+import { launchBrowser, noBrowser } from '../support/browser.js';
+import { visit } from '../support/customer.js';
+import { secretsOf } from '../support/inspect.js';
+import { useStack } from '../support/stack.js';
 
 describe.skipIf(noBrowser)('the console', () => {
   const stack = useStack({ env: { TEMPORAL_UI_URL: 'http://127.0.0.1:8233' } });

@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { createClient } from 'sign-provisioner/client';
 import { expect, onTestFinished, test } from 'vitest';
-import { accountNameOf, addressOf } from '../src/acrobat-sign/embed2-names.js';
-import { callsOf, COLLEAGUE, EMBED2_ALONE, embed2Customer } from './support/embed2.js';
-import { workflowStatus } from './support/inspect.js';
-import { API_KEY, until, useStack } from './support/stack.js';
+import { accountNameOf, addressOf } from '../../src/acrobat-sign/embed2-names.js';
+import { callsOf, COLLEAGUE, EMBED2_ALONE, embed2Customer } from '../support/embed2.js';
+import { workflowStatus } from '../support/inspect.js';
+import { API_KEY, until, useStack } from '../support/stack.js';
 
 const stack = useStack({ env: EMBED2_ALONE });
 const newCustomer = (details?) => embed2Customer(stack, details);

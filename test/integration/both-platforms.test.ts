@@ -1,9 +1,9 @@
 import { createClient } from 'sign-provisioner/client';
 import { expect, onTestFinished, test } from 'vitest';
-import { launchBrowser, noBrowser } from './support/browser.js';
-import { visit } from './support/customer.js';
-import { callsOf, EMBED2_ALONE, embed2Customer } from './support/embed2.js';
-import { API_KEY, until, useStack } from './support/stack.js';
+import { launchBrowser, noBrowser } from '../support/browser.js';
+import { visit } from '../support/customer.js';
+import { callsOf, EMBED2_ALONE, embed2Customer } from '../support/embed2.js';
+import { API_KEY, until, useStack } from '../support/stack.js';
 
 const stack = useStack();
 const ON_EMBED2 = { SIGN_PLATFORM: 'embed2' };

@@ -8,8 +8,8 @@ import { pipeline } from 'node:stream/promises';
 import sdk from 'adobe-sign-sdk';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { listen } from './support/servers.js';
-import { API_KEY, until, useStack } from './support/stack.js';
+import { listen } from '../support/servers.js';
+import { API_KEY, until, useStack } from '../support/stack.js';
 
 const stack = useStack({ simulator: { identicalGetsPerMinute: 0 } });
 const MB = 1024 * 1024;

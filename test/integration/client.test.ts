@@ -4,9 +4,9 @@ import { cpSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createClient } from 'sign-provisioner/client';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { freePort } from '../src/local-servers/index.js';
-import { visit } from './support/customer.js';
-import { API_KEY, until, useStack } from './support/stack.js';
+import { freePort } from '../../src/local-servers/index.js';
+import { visit } from '../support/customer.js';
+import { API_KEY, until, useStack } from '../support/stack.js';
 
 const stack = useStack({ simulator: { identicalGetsPerMinute: 0 } });
 
@@ -45,7 +45,7 @@ function example(name, args, env) {
 test('the client loads with no other part of the package, and no dependency, in reach', () => {
   cpSync('dist/client', join(stack.dir, 'client'), { recursive: true });
   writeFileSync(join(stack.dir, 'client/package.json'), '{"type": "module"}');
-  const script = `console.log(Object.keys(await import('./client/index.js')).join())`;
+  const script = `console.log(Object.keys(await import('../client/index.js')).join())`;
   expect(
     execFileSync(process.execPath, ['--input-type=module', '-e', script], {
       cwd: stack.dir,

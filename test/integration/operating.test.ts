@@ -3,11 +3,11 @@ import { readFileSync } from 'node:fs';
 import { promisify } from 'node:util';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { parse } from 'yaml';
-import { generateKey } from '../src/crypto/keyring.js';
-import { temporalBinary } from '../src/local-servers/index.js';
-import { createApiKey } from '../src/store/api-keys.js';
-import { dumpDatabase, workflowStatus } from './support/inspect.js';
-import { API_KEY, until, useStack } from './support/stack.js';
+import { generateKey } from '../../src/crypto/keyring.js';
+import { temporalBinary } from '../../src/local-servers/index.js';
+import { createApiKey } from '../../src/store/api-keys.js';
+import { dumpDatabase, workflowStatus } from '../support/inspect.js';
+import { API_KEY, until, useStack } from '../support/stack.js';
 
 const stack = useStack({ simulator: { identicalGetsPerMinute: 0 } });
 

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { generateKey, parseKeyring } from '../src/crypto/keyring.js';
-import { dumpDatabase, historyText, runsOf, secretsOf, workflowStatus } from './support/inspect.js';
-import { until, useStack } from './support/stack.js';
+import { generateKey, parseKeyring } from '../../src/crypto/keyring.js';
+import { dumpDatabase, historyText, runsOf, secretsOf, workflowStatus } from '../support/inspect.js';
+import { until, useStack } from '../support/stack.js';
 
 const stack = useStack({ asProcess: true, env: { LOG_LEVEL: 'trace' } });
 

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { workflowStatus } from './support/inspect.js';
-import { until, useStack } from './support/stack.js';
+import { workflowStatus } from '../support/inspect.js';
+import { until, useStack } from '../support/stack.js';
 
 const stack = useStack();
 

@@ -1,8 +1,8 @@
 import { afterEach, expect, onTestFinished, test } from 'vitest';
-import { visit } from './support/customer.js';
-import { signalsIn, workflowStatus } from './support/inspect.js';
-import { listen } from './support/servers.js';
-import { until, useStack } from './support/stack.js';
+import { visit } from '../support/customer.js';
+import { signalsIn, workflowStatus } from '../support/inspect.js';
+import { listen } from '../support/servers.js';
+import { until, useStack } from '../support/stack.js';
 
 const stack = useStack();
 afterEach(() => stack.sim.configure({ accessPointInCallback: true, accountIdInUsersMe: false }));

@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { launchBrowser, noBrowser } from './support/browser.js';
-import { useStack } from './support/stack.js';
+import { launchBrowser, noBrowser } from '../support/browser.js';
+import { useStack } from '../support/stack.js';
 
 describe.skipIf(noBrowser)('in a real browser', () => {
   const stack = useStack({ ui: true });

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { visit } from './support/customer.js';
-import { COLLEAGUE } from './support/embed2.js';
-import { routesOf } from './support/inspect.js';
-import { useStack } from './support/stack.js';
+import { visit } from '../support/customer.js';
+import { COLLEAGUE } from '../support/embed2.js';
+import { routesOf } from '../support/inspect.js';
+import { useStack } from '../support/stack.js';
 
 const stack = useStack();
 

@@ -4,15 +4,15 @@ import { join } from 'node:path';
 import { defaultPayloadConverter } from '@temporalio/common';
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { isTrusted, shardOf, tidyAccessPoint } from '../src/acrobat-sign/hosts.js';
-import { Exchanged } from '../src/acrobat-sign/replies.js';
-import { generateKey, parseKeyring } from '../src/crypto/keyring.js';
-import { createPayloadCodec } from '../src/crypto/payload-codec.js';
-import { REASONS } from '../src/contract/reasons.js';
-import { readSettings } from '../src/settings/settings.js';
-import { Variables } from '../src/settings/variables.js';
-import { batched } from '../src/store/batched.js';
-import { EMBED2_ALONE } from './support/embed2.js';
+import { isTrusted, shardOf, tidyAccessPoint } from '../../src/acrobat-sign/hosts.js';
+import { Exchanged } from '../../src/acrobat-sign/replies.js';
+import { generateKey, parseKeyring } from '../../src/crypto/keyring.js';
+import { createPayloadCodec } from '../../src/crypto/payload-codec.js';
+import { REASONS } from '../../src/contract/reasons.js';
+import { readSettings } from '../../src/settings/settings.js';
+import { Variables } from '../../src/settings/variables.js';
+import { batched } from '../../src/store/batched.js';
+import { EMBED2_ALONE } from '../support/embed2.js';
 
 const holds = (property) => fc.assert(property, { seed: 1, numRuns: 300 });
 

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { pendingFailure, runsOf, workflowStatus } from './support/inspect.js';
-import { until, useStack } from './support/stack.js';
+import { pendingFailure, runsOf, workflowStatus } from '../support/inspect.js';
+import { until, useStack } from '../support/stack.js';
 
 const stack = useStack({ env: { SIGN_TIMEOUT: '3s' } });
 

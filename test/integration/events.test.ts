@@ -2,8 +2,8 @@ import { text } from 'node:stream/consumers';
 import pg from 'pg';
 import { Webhook } from 'standardwebhooks';
 import { expect, onTestFinished, test } from 'vitest';
-import { listen } from './support/servers.js';
-import { until, useStack } from './support/stack.js';
+import { listen } from '../support/servers.js';
+import { until, useStack } from '../support/stack.js';
 
 const stack = useStack();
 const WEBHOOK_SECRET = `whsec_${Buffer.alloc(32, 'webhook').toString('base64')}`;

@@ -4,10 +4,10 @@ import { mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { freePort } from '../src/local-servers/index.js';
-import { launchBrowser, noBrowser } from './support/browser.js';
-import { signStatus } from './support/customer.js';
-import { CLI, request, until } from './support/stack.js';
+import { freePort } from '../../src/local-servers/index.js';
+import { launchBrowser, noBrowser } from '../support/browser.js';
+import { signStatus } from '../support/customer.js';
+import { CLI, request, until } from '../support/stack.js';
 
 function folder() {
   const dir = mkdtempSync(join(tmpdir(), 'sign-test-'));
