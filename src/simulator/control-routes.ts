@@ -4,7 +4,7 @@ import type { Controls } from './controls.js';
 import { checked } from './inputs.js';
 
 /** The controls check their own input, so a route may pass on whatever it was sent. */
-type Unchecked = Record<'email' | 'seconds' | 'shard' | 'authorizeUrl', never>;
+type Unchecked = Record<'email' | 'seconds' | 'shard' | 'authorizeUrl' | 'id', never>;
 
 export function serveControls(app: FastifyInstance, controls: Controls): void {
   const routes: Record<keyof Controls, (body: Unchecked) => unknown> = {
@@ -19,14 +19,17 @@ export function serveControls(app: FastifyInstance, controls: Controls): void {
     consent: ({ authorizeUrl, ...as }) => ({ callbackUrl: controls.consent(authorizeUrl, as) }),
     revoke: ({ email }) => controls.revoke(email),
     moveShard: ({ email, shard }) => controls.moveShard(email, shard),
+    moveUser: (body) => controls.moveUser(body as never),
     addFault: (body) => ({ id: controls.addFault(body as never) }),
     clearFaults: () => controls.clearFaults(),
+    heldReplies: () => controls.heldReplies(),
+    releaseReply: ({ id }) => controls.releaseReply(id),
     ledger: () => controls.ledger(),
   };
 
   for (const [name, run] of Object.entries(routes)) {
     app.route({
-      method: name === 'now' || name === 'ledger' ? 'GET' : 'POST',
+      method: ['now', 'ledger', 'heldReplies'].includes(name) ? 'GET' : 'POST',
       url: `/_simulator/${name}`,
       handler(request, reply) {
         const result = run(checked(z.looseObject({}), request.body ?? {}) as Unchecked);

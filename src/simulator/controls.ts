@@ -41,9 +41,15 @@ export interface Controls {
   /** Revokes every grant of this user, as a customer can in Adobe's UI. On Embed 2.0, ends the user's tokens. */
   revoke: (email: string) => void;
   moveShard: (email: string, shard: string) => void;
+  /** Moves a user, with the same id and email, into the account of another user. */
+  moveUser: (move: { email: string; adminEmail: string }) => void;
   addFault: (fault: Fault) => string;
   /** Also sends held replies, and ends the waits that `throttle` faults opened. */
   clearFaults: () => void;
+  /** The replies that `holdReply` faults are keeping back, oldest first. */
+  heldReplies: () => { id: string; call: Call }[];
+  /** Sends one held reply, and leaves the fault and the other replies as they are. */
+  releaseReply: (id: string) => void;
   /** A copy, which later calls do not change. */
   ledger: () => Ledger;
 }
@@ -60,6 +66,7 @@ const userInput = z.strictObject({
   email: emailSchema,
   isAccountAdmin: z.boolean(),
 });
+const moveInput = z.strictObject({ email: emailSchema, adminEmail: emailSchema });
 const consentInput = z.strictObject({
   authorizeUrl: z.url(),
   email: emailSchema,
@@ -74,6 +81,13 @@ export function createControls(world: World): Controls {
     setPassword(who, PASSWORD);
     who.termsAccepted = true;
     world.save();
+  }
+
+  function releaseReply(id: string): void {
+    const held = world.heldReplies.get(id);
+    if (!held) throw new SimulatorError('No reply with this id is being held.');
+    world.heldReplies.delete(id);
+    held.send();
   }
 
   return {
@@ -136,6 +150,11 @@ export function createControls(world: World): Controls {
       accountOf(world, email).shard = shard;
       world.save();
     },
+    moveUser(input) {
+      const { email, adminEmail } = checked(moveInput, input);
+      user(email).accountId = user(adminEmail).accountId;
+      world.save();
+    },
     addFault(fault) {
       world.faults.push(checked(faultSchema, fault));
       return newId('fault');
@@ -143,8 +162,10 @@ export function createControls(world: World): Controls {
     clearFaults() {
       world.faults = [];
       world.waits.clear();
-      world.events.emit('faultsCleared');
+      for (const id of world.heldReplies.keys()) releaseReply(id);
     },
+    heldReplies: () => [...world.heldReplies].map(([id, { call }]) => ({ id, call: { ...call } })),
+    releaseReply,
     ledger: () => ({
       ...structuredClone({
         accounts: state.accounts,

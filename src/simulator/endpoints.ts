@@ -93,7 +93,7 @@ async function outcomeOf(
   const fault = takeFault(world, call);
   if (!fault) return work();
   call.fault = fault.kind;
-  return misbehave(world, fault, request, waitKey, work);
+  return misbehave(world, fault, request, call, waitKey, work);
 }
 
 function deliver(reply: FastifyReply, call: Call, outcome: Outcome): FastifyReply {

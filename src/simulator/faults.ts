@@ -1,4 +1,3 @@
-import { once } from 'node:events';
 import { Readable } from 'node:stream';
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import type { Answer } from './answers.js';
@@ -6,7 +5,7 @@ import { formOf } from './bodies.js';
 import type { ApiRequest } from './endpoints.js';
 import type { Fault } from './inputs.js';
 import { startWait } from './throttling.js';
-import type { Call, World } from './world.js';
+import { type Call, newId, type World } from './world.js';
 
 export type Outcome = Answer | 'reset' | 'hang';
 
@@ -35,6 +34,7 @@ export async function misbehave(
   world: World,
   fault: Fault,
   request: ApiRequest,
+  call: Call,
   waitKey: string,
   work: () => Answer,
 ): Promise<Outcome> {
@@ -78,7 +78,7 @@ export async function misbehave(
       return 'reset';
     case 'holdReply': {
       const answer = work();
-      await once(world.events, 'faultsCleared');
+      await new Promise<void>((send) => world.heldReplies.set(newId('reply'), { call, send }));
       return answer;
     }
   }

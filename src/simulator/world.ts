@@ -1,5 +1,4 @@
 import { randomBytes } from 'node:crypto';
-import { EventEmitter } from 'node:events';
 import type { Fault, Operation, Options } from './inputs.js';
 import { type Grant, loadState, saveState } from './state.js';
 
@@ -50,7 +49,7 @@ export function createWorld({ settings, ...options }: Options) {
     faults: [] as Fault[],
     waits: new Map<string, Wait>(),
     recentGets: new Map<string, { times: number[]; wait?: Wait }>(),
-    events: new EventEmitter<{ faultsCleared: [] }>().setMaxListeners(0),
+    heldReplies: new Map<string, { call: Call; send: () => void }>(),
     now: () => Date.now() + state.clockOffsetMs,
     save: () => saveState(options.stateFile, state),
   };
