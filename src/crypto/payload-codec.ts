@@ -10,19 +10,24 @@ const fromBase64 = (text: string) => Buffer.from(text, 'base64');
 const mapValues = <A, B>(record: Record<string, A>, convert: (value: A) => B) =>
   Object.fromEntries(Object.entries(record).map(([key, value]) => [key, convert(value)]));
 
-/** Temporal's own JSON form of a payload, which is also what we encrypt. */
-export const payloadToJson = ({ metadata, data }: Payload) => ({
+/** Temporal's own JSON form of a payload, in base64. It is also what we encrypt. */
+interface PayloadJson {
+  metadata: Record<string, string>;
+  data: string;
+}
+
+export const payloadToJson = ({ metadata, data }: Payload): PayloadJson => ({
   metadata: mapValues(metadata ?? {}, toBase64),
   data: toBase64(data),
 });
 
-export const payloadFromJson = ({ metadata, data }: ReturnType<typeof payloadToJson>): Payload => ({
+export const payloadFromJson = ({ metadata, data }: PayloadJson): Payload => ({
   metadata: mapValues(metadata, fromBase64),
   data: fromBase64(data),
 });
 
 /** The id of the key that a payload needs, if it is one of ours. */
-export const payloadKeyId = ({ metadata }: Payload) =>
+export const payloadKeyId = ({ metadata }: Payload): string | undefined =>
   asText(metadata?.encoding) === ENCODING ? asText(metadata?.['encryption-key-id']) : undefined;
 
 /**
@@ -30,10 +35,10 @@ export const payloadKeyId = ({ metadata }: Payload) =>
  * Plain payloads, as a partner's own client sends them, decode as they are.
  */
 export function createPayloadCodec(keyring: Keyring, labels: readonly string[] = []): PayloadCodec {
-  const plain = new Set(labels.map((label) => JSON.stringify(label)));
+  const unencrypted = new Set(labels.map((label) => JSON.stringify(label)));
 
   function encode(payload: Payload): Payload {
-    if (plain.has(asText(payload.data))) return payload;
+    if (unencrypted.has(asText(payload.data))) return payload;
     return {
       metadata: { encoding: Buffer.from(ENCODING), 'encryption-key-id': Buffer.from(keyring.activeId) },
       data: Buffer.from(keyring.seal(JSON.stringify(payloadToJson(payload)), CONTEXT)),
@@ -43,9 +48,10 @@ export function createPayloadCodec(keyring: Keyring, labels: readonly string[] =
   function decode(payload: Payload): Payload {
     if (payloadKeyId(payload) === undefined) return payload;
     const opened = keyring.open(asText(payload.data), CONTEXT).toString();
-    return payloadFromJson(JSON.parse(opened) as ReturnType<typeof payloadToJson>);
+    return payloadFromJson(JSON.parse(opened) as PayloadJson);
   }
 
+  // Working inside `then` turns a throw into a rejection, which is what Temporal expects.
   return {
     encode: (payloads) => Promise.resolve().then(() => payloads.map(encode)),
     decode: (payloads) => Promise.resolve().then(() => payloads.map(decode)),
