@@ -38,7 +38,7 @@ const subcommand = (usage: string, description: string) =>
     .option('--url <url>', "the service's address");
 
 async function withClient(options: Common, run: (client: Client) => Promise<[value: unknown, text: string]>) {
-  const { resolveEnvironment } = await import('../settings/settings.js');
+  const { resolveEnvironment } = await import('../settings/secret-files.js');
   const { HOST = '127.0.0.1', PORT = '3000', API_KEY } = resolveEnvironment(environmentOfService()).env;
   const host = ['0.0.0.0', '::'].includes(HOST) ? '127.0.0.1' : HOST.includes(':') ? `[${HOST}]` : HOST;
   try {

@@ -1,159 +1,196 @@
 import type { z } from 'zod';
+import type { SignSettings } from '../acrobat-sign/client.js';
+import type { Embed2Settings } from '../acrobat-sign/embed2.js';
 import { isTrusted, isTrustedIms, tidyAccessPoint } from '../acrobat-sign/hosts.js';
-import { PLATFORMS } from '../contract/platform.js';
+import { PLATFORMS, type Platform } from '../contract/platform.js';
+import type { AccountType } from '../contract/request.js';
+import type { Keyring } from '../crypto/keyring.js';
+import { describeProblem } from './problems.js';
 import { ROLES, type Role } from './roles.js';
-import { readTextFile } from './text-file.js';
+import { resolveEnvironment, type Environment, type SettingProblem } from './secret-files.js';
 import { NEEDED_BY, Variables } from './variables.js';
 
-export type Environment = Record<string, string | undefined>;
+export type { Environment };
 
-/** Each also takes a `_FILE` form. */
-const SECRETS = [
-  'DATABASE_URL',
-  'ENCRYPTION_KEYS',
-  'API_KEY',
-  'SIGN_INTEGRATION_KEY',
-  'SIGN_CLIENT_ID',
-  'SIGN_CLIENT_SECRET',
-  'SIGN_EMBED_CLIENT_ID',
-  'SIGN_EMBED_CLIENT_SECRET',
-  'TEMPORAL_API_KEY',
-  'WEBHOOK_URL',
-  'WEBHOOK_SECRET',
-];
+interface TemporalTls {
+  clientCertPair?: { crt: Buffer; key: Buffer };
+  serverRootCACertificate?: Buffer;
+  serverNameOverride?: string;
+}
 
-export type Settings = ReturnType<typeof readSettings>;
-
-/** Leaves out what is empty, and puts the content of each `_FILE` under its plain name. */
-export function resolveEnvironment(environment: Environment) {
-  const problems: string[] = [];
-  const env: Environment = Object.fromEntries(
-    Object.entries(environment).map(([name, value]) => [
-      name,
-      value?.trim() === '' ? undefined : value?.trim(),
-    ]),
-  );
-  for (const name of SECRETS) {
-    const file = env[`${name}_FILE`];
-    if (!file) continue;
-    if (env[name]) problems.push(`${name}: set either it or ${name}_FILE, not both`);
-    try {
-      env[name] = readTextFile(file).trim();
-      if (!env[name]) problems.push(`${name}_FILE: ${file} is empty`);
-    } catch (error) {
-      problems.push(`${name}_FILE: ${(error as Error).message}`);
-    }
-  }
-  return { env, problems };
+export interface Settings {
+  roles: readonly Role[];
+  host: string;
+  port: number;
+  /** It has no trailing slash. */
+  publicUrl: string;
+  trustProxy?: string[];
+  rateLimit: number;
+  logLevel: Variables['LOG_LEVEL'];
+  apiKey?: string;
+  keyring: Keyring;
+  webhook?: { url: string; secret: string };
+  /** Absent if there is no limit. */
+  refreshRate?: number;
+  reconcileEveryMs: number;
+  /** `Infinity` if tokens never count as idle. */
+  idleAfterMs: number;
+  database: { url: string; poolSize: number };
+  temporalUiUrl?: string;
+  temporal: { address: string; namespace: string; apiKey?: string; tls: TemporalTls | false };
+  /** Where new customers go. */
+  platform: Platform;
+  /** Every platform that there are settings for. */
+  platforms: Platform[];
+  sign: SignSettings;
+  embed2: Embed2Settings;
+  accountDefaults: { countryCode: string; accountType: z.output<typeof AccountType>; seats: number };
 }
 
 /** Throws one message that lists everything wrong, and quotes no secret. */
-export function readSettings(environment: Environment, roles: readonly Role[] = ROLES) {
-  const { env, problems } = resolveEnvironment(environment);
-  const { data: set, error } = Variables.safeParse(env);
-  problems.push(...(error?.issues ?? []).map(({ path, message }) => `${path.join('.')}: ${message}`));
-  problems.push(...problemsBetween(env));
-  if (!set || problems.length > 0)
-    throw new Error(['The settings are not usable:', ...problems].join('\n  '));
+export function readSettings(environment: Environment, roles: readonly Role[] = ROLES): Settings {
+  const { env, problems: fileProblems } = resolveEnvironment(environment);
+  const { data: values, error } = Variables.safeParse(env);
+  const formatProblems = (error?.issues ?? []).map(({ path, message }) => ({
+    name: path.join('.'),
+    message,
+  }));
 
-  const publicUrl = new URL(set.PUBLIC_URL).href.replace(/\/+$/, '');
-  const platforms = platformsIn(env);
+  // A setting whose file cannot be read is also unset, but to say so would point at the wrong cause.
+  const hasFileProblem = ({ name }: SettingProblem) =>
+    fileProblems.some((other) => other.name === `${name}_FILE`);
+  const valueProblems = [...formatProblems, ...problemsBetweenSettings(env)];
+  const problems = [...fileProblems, ...valueProblems.filter((problem) => !hasFileProblem(problem))];
+
+  if (!values || problems.length > 0) {
+    const lines = problems.map((problem) => describeProblem(problem, env));
+    throw new Error(['The settings are not usable:', ...lines].join('\n  '));
+  }
+  return toSettings(values, roles, configuredPlatforms(env));
+}
+
+const withoutTrailingSlashes = (url: string) => url.replace(/(?<!\/)\/+$/, '');
+
+function toSettings(values: Variables, roles: readonly Role[], platforms: Platform[]): Settings {
+  const publicUrl = withoutTrailingSlashes(new URL(values.PUBLIC_URL).href);
   const adobe = {
-    discoveryUrl: tidyAccessPoint(set.SIGN_DISCOVERY_URL) ?? '',
-    extraOrigins: set.SIGN_EXTRA_ORIGINS,
-    timeoutMs: set.SIGN_TIMEOUT,
+    discoveryUrl: tidyAccessPoint(values.SIGN_DISCOVERY_URL) ?? '',
+    extraOrigins: values.SIGN_EXTRA_ORIGINS,
+    timeoutMs: values.SIGN_TIMEOUT,
   };
   return {
     roles,
-    host: set.HOST,
-    port: set.PORT,
+    host: values.HOST,
+    port: values.PORT,
     publicUrl,
-    trustProxy: set.TRUST_PROXY,
-    rateLimit: set.RATE_LIMIT,
-    logLevel: set.LOG_LEVEL,
-    apiKey: set.API_KEY,
-    keyring: set.ENCRYPTION_KEYS,
+    trustProxy: values.TRUST_PROXY,
+    rateLimit: values.RATE_LIMIT,
+    logLevel: values.LOG_LEVEL,
+    apiKey: values.API_KEY,
+    keyring: values.ENCRYPTION_KEYS,
     webhook:
-      set.WEBHOOK_URL && set.WEBHOOK_SECRET
-        ? { url: set.WEBHOOK_URL, secret: set.WEBHOOK_SECRET }
+      values.WEBHOOK_URL && values.WEBHOOK_SECRET
+        ? { url: values.WEBHOOK_URL, secret: values.WEBHOOK_SECRET }
         : undefined,
-    refreshRate: set.REFRESH_RATE === 0 ? undefined : set.REFRESH_RATE,
-    reconcileEveryMs: set.RECONCILE_EVERY,
-    idleAfterMs: set.TOKEN_IDLE_AFTER,
-    database: { url: set.DATABASE_URL, poolSize: set.DATABASE_POOL_SIZE },
-    temporalUiUrl: set.TEMPORAL_UI_URL?.replace(/\/+$/, ''),
+    refreshRate: values.REFRESH_RATE === 0 ? undefined : values.REFRESH_RATE,
+    reconcileEveryMs: values.RECONCILE_EVERY,
+    idleAfterMs: values.TOKEN_IDLE_AFTER,
+    database: { url: values.DATABASE_URL, poolSize: values.DATABASE_POOL_SIZE },
+    temporalUiUrl: values.TEMPORAL_UI_URL && withoutTrailingSlashes(values.TEMPORAL_UI_URL),
     temporal: {
-      address: set.TEMPORAL_ADDRESS,
-      namespace: set.TEMPORAL_NAMESPACE,
-      apiKey: set.TEMPORAL_API_KEY,
-      tls: tlsOptions(set),
+      address: values.TEMPORAL_ADDRESS,
+      namespace: values.TEMPORAL_NAMESPACE,
+      apiKey: values.TEMPORAL_API_KEY,
+      tls: temporalTls(values),
     },
-    /** Where new customers go, and every platform that there are settings for. */
-    platform: set.SIGN_PLATFORM,
+    platform: values.SIGN_PLATFORM,
     platforms,
     sign: {
       ...adobe,
-      integrationKey: set.SIGN_INTEGRATION_KEY,
-      clientId: set.SIGN_CLIENT_ID,
-      clientSecret: set.SIGN_CLIENT_SECRET,
-      scopes: set.SIGN_SCOPES,
-      redirectUri: set.SIGN_REDIRECT_URI ?? `${publicUrl}/oauth/callback`,
-      authorizeUrl: set.SIGN_AUTHORIZE_URL,
+      integrationKey: values.SIGN_INTEGRATION_KEY,
+      clientId: values.SIGN_CLIENT_ID,
+      clientSecret: values.SIGN_CLIENT_SECRET,
+      scopes: values.SIGN_SCOPES,
+      redirectUri: values.SIGN_REDIRECT_URI ?? `${publicUrl}/oauth/callback`,
+      authorizeUrl: values.SIGN_AUTHORIZE_URL,
     },
     embed2: {
       ...adobe,
       credentials: platforms.includes('embed2')
-        ? { client_id: set.SIGN_EMBED_CLIENT_ID, client_secret: set.SIGN_EMBED_CLIENT_SECRET }
+        ? { client_id: values.SIGN_EMBED_CLIENT_ID, client_secret: values.SIGN_EMBED_CLIENT_SECRET }
         : undefined,
-      domain: set.SIGN_EMBED_DOMAIN,
-      scopes: set.SIGN_EMBED_SCOPES,
-      imsUrl: set.SIGN_IMS_URL,
+      domain: values.SIGN_EMBED_DOMAIN,
+      scopes: values.SIGN_EMBED_SCOPES,
+      imsUrl: values.SIGN_IMS_URL,
     },
     accountDefaults: {
-      countryCode: set.DEFAULT_COUNTRY_CODE,
-      accountType: set.DEFAULT_ACCOUNT_TYPE,
-      seats: set.DEFAULT_SEATS,
+      countryCode: values.DEFAULT_COUNTRY_CODE,
+      accountType: values.DEFAULT_ACCOUNT_TYPE,
+      seats: values.DEFAULT_SEATS,
     },
   };
 }
 
 /** The chosen platform, and any other that has one of its settings given. */
-const platformsIn = (env: Environment) =>
-  PLATFORMS.filter(
-    (platform) =>
-      platform === (env.SIGN_PLATFORM ?? 'oauth') || NEEDED_BY[platform].some((name) => env[name]),
-  );
+function configuredPlatforms(env: Environment): Platform[] {
+  const chosen = env.SIGN_PLATFORM ?? 'oauth';
+  return PLATFORMS.filter((platform) => platform === chosen || NEEDED_BY[platform].some((name) => env[name]));
+}
 
-function* problemsBetween(env: Environment) {
-  for (const platform of platformsIn(env)) {
-    for (const name of NEEDED_BY[platform].filter((name) => !env[name]))
-      yield `${name}: is not set, and the ${platform} platform needs it; it comes from Adobe`;
+/** These read the raw text, so that they are reported even when another setting has the wrong format. */
+function* problemsBetweenSettings(env: Environment): Generator<SettingProblem> {
+  for (const platform of configuredPlatforms(env)) {
+    const missing = NEEDED_BY[platform].filter((name) => !env[name]);
+    for (const name of missing) {
+      yield { name, message: `is not set, and the ${platform} platform needs it; it comes from Adobe` };
+    }
   }
-  if (env.WEBHOOK_URL && !env.WEBHOOK_SECRET) yield 'WEBHOOK_SECRET: is not set, and WEBHOOK_URL needs it';
+  if (env.WEBHOOK_URL && !env.WEBHOOK_SECRET) {
+    yield { name: 'WEBHOOK_SECRET', message: 'is not set, and WEBHOOK_URL needs it' };
+  }
+  yield* untrustedHostProblems(env);
 
-  const discovery = tidyAccessPoint(env.SIGN_DISCOVERY_URL ?? '');
-  const extra = Variables.shape.SIGN_EXTRA_ORIGINS.safeParse(env.SIGN_EXTRA_ORIGINS).data;
-  if (discovery && extra && !isTrusted(discovery, extra)) {
-    yield "SIGN_DISCOVERY_URL: would be sent our credentials, so it must be an https origin of Adobe's, or be in SIGN_EXTRA_ORIGINS";
-  }
-  if (tidyAccessPoint(env.SIGN_IMS_URL ?? '') && extra && !isTrustedIms(env.SIGN_IMS_URL ?? '', extra)) {
-    yield 'SIGN_IMS_URL: would be sent our credentials, so it must be https on adobelogin.com, or be in SIGN_EXTRA_ORIGINS';
-  }
-
-  const has = (name: string) => Boolean(env[`${name}_PATH`] ?? env[`${name}_DATA`]);
-  if (has('TEMPORAL_TLS_CLIENT_CERT') !== has('TEMPORAL_TLS_CLIENT_KEY')) {
-    yield 'TEMPORAL_TLS_CLIENT_CERT_* and TEMPORAL_TLS_CLIENT_KEY_*: set both or neither';
+  const hasPem = (name: string) => Boolean(env[`${name}_PATH`] ?? env[`${name}_DATA`]);
+  if (hasPem('TEMPORAL_TLS_CLIENT_CERT') !== hasPem('TEMPORAL_TLS_CLIENT_KEY')) {
+    yield {
+      name: 'TEMPORAL_TLS_CLIENT_CERT_* and TEMPORAL_TLS_CLIENT_KEY_*',
+      message: 'set both or neither',
+    };
   }
 }
 
-function tlsOptions(set: z.output<typeof Variables>) {
-  const crt = set.TEMPORAL_TLS_CLIENT_CERT_PATH ?? set.TEMPORAL_TLS_CLIENT_CERT_DATA;
-  const key = set.TEMPORAL_TLS_CLIENT_KEY_PATH ?? set.TEMPORAL_TLS_CLIENT_KEY_DATA;
+function* untrustedHostProblems(env: Environment): Generator<SettingProblem> {
+  const extraOrigins = Variables.shape.SIGN_EXTRA_ORIGINS.safeParse(env.SIGN_EXTRA_ORIGINS).data;
+  if (!extraOrigins) return;
+
+  const discoveryUrl = tidyAccessPoint(env.SIGN_DISCOVERY_URL ?? '');
+  if (discoveryUrl && !isTrusted(discoveryUrl, extraOrigins)) {
+    yield {
+      name: 'SIGN_DISCOVERY_URL',
+      message:
+        "would be sent our credentials, so it must be an https origin of Adobe's, or be in SIGN_EXTRA_ORIGINS",
+    };
+  }
+  const imsUrl = tidyAccessPoint(env.SIGN_IMS_URL ?? '');
+  if (imsUrl && !isTrustedIms(imsUrl, extraOrigins)) {
+    yield {
+      name: 'SIGN_IMS_URL',
+      message:
+        'would be sent our credentials, so it must be https on adobelogin.com, or be in SIGN_EXTRA_ORIGINS',
+    };
+  }
+}
+
+function temporalTls(values: Variables): TemporalTls | false {
+  const crt = values.TEMPORAL_TLS_CLIENT_CERT_PATH ?? values.TEMPORAL_TLS_CLIENT_CERT_DATA;
+  const key = values.TEMPORAL_TLS_CLIENT_KEY_PATH ?? values.TEMPORAL_TLS_CLIENT_KEY_DATA;
   const serverRootCACertificate =
-    set.TEMPORAL_TLS_SERVER_CA_CERT_PATH ?? set.TEMPORAL_TLS_SERVER_CA_CERT_DATA;
-  const serverNameOverride = set.TEMPORAL_TLS_SERVER_NAME;
-  const on =
-    set.TEMPORAL_TLS ??
-    [set.TEMPORAL_API_KEY, crt, serverRootCACertificate, serverNameOverride].some(Boolean);
-  return on && { clientCertPair: crt && key && { crt, key }, serverRootCACertificate, serverNameOverride };
+    values.TEMPORAL_TLS_SERVER_CA_CERT_PATH ?? values.TEMPORAL_TLS_SERVER_CA_CERT_DATA;
+  const serverNameOverride = values.TEMPORAL_TLS_SERVER_NAME;
+
+  const isImplied = [values.TEMPORAL_API_KEY, crt, serverRootCACertificate, serverNameOverride].some(Boolean);
+  const isOn = values.TEMPORAL_TLS ?? isImplied;
+  if (!isOn) return false;
+  const clientCertPair = crt && key ? { crt, key } : undefined;
+  return { clientCertPair, serverRootCACertificate, serverNameOverride };
 }

@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { readFileSync } from 'node:fs';
 import iconv from 'iconv-lite';
 
-export function readTextFile(path: string) {
+export function readTextFile(path: string): string {
   const bytes = readFileSync(path);
   try {
     return decodeText(bytes).text;
@@ -12,36 +12,51 @@ export function readTextFile(path: string) {
 }
 
 /**
- * Reads Unicode in any form that the bytes show, with any line ends. What is not Unicode is taken
- * for Windows-1252, if it then reads as Western European words; `guessed` says so.
+ * Decodes UTF-8, UTF-16 or UTF-32, and turns every line end into `\n`. Bytes that are none of these are
+ * read as Windows-1252, provided that they then make Western European words; `guessed` says so.
  */
-export function decodeText(bytes: Buffer, given?: string) {
-  if (given !== undefined && !iconv.encodingExists(given))
-    throw new Error(`The encoding "${String(given)}" is not known.`);
-  const marked = markedEncoding(bytes);
-  const guessed = !given && !marked && !isUtf8(bytes);
-  const encoding = given ?? marked ?? (guessed ? 'windows-1252' : 'utf-8');
-  const text = iconv.decode(bytes, encoding).replace(/\r\r\n|\r\n?/g, '\n');
+export function decodeText(bytes: Buffer, namedEncoding?: string): { text: string; guessed: boolean } {
+  if (namedEncoding !== undefined && !iconv.encodingExists(namedEncoding)) {
+    throw new Error(`The encoding "${String(namedEncoding)}" is not known.`);
+  }
+  const knownEncoding = namedEncoding ?? detectUnicode(bytes);
+  const guessed = knownEncoding === undefined;
+  const text = iconv.decode(bytes, knownEncoding ?? 'windows-1252').replace(/\r\r\n|\r\n?/g, '\n');
 
-  const garbled = (guessed ? NOT_WESTERN : /\ufffd/).exec(text);
-  if (garbled) {
-    const line = text.slice(0, garbled.index).split('\n').length;
+  const garbledAt = text.search(guessed ? NOT_WESTERN : REPLACEMENT_CHARACTER);
+  if (garbledAt >= 0) {
+    const line = text.slice(0, garbledAt).split('\n').length;
+    const tried = knownEncoding ?? 'UTF-8 or Windows-1252';
     throw new Error(
-      `Line ${line} is not readable as ${guessed ? 'UTF-8 or Windows-1252' : encoding}. Save the file as UTF-8, or name its encoding.`,
+      `Line ${line} is not readable as ${tried}. Save the file as UTF-8, or name its encoding.`,
     );
   }
   return { text, guessed };
 }
 
-/** What other code pages, or UTF-8 among stray bytes, turn into: runs of accents, symbols, or a capital inside a word. */
-const NOT_WESTERN =
-  /[^\0-\x7f\xa0]{3}|[ÂÃ][^\0-\x7f]|[a-z][À-ÞŠŽŒŸ]|[^\0-\x7f\xa0À-ÿŠšŽžŒœŸ€£®©™°ºª·–—‘’“”„«»…´]/;
+const REPLACEMENT_CHARACTER = /\ufffd/;
 
-function markedEncoding(bytes: Buffer) {
+/** What text in another encoding looks like once it has been read as Windows-1252. */
+const SIGNS_OF_ANOTHER_ENCODING = {
+  threeAccentsInARow: /[^\0-\x7f\xa0]{3}/,
+  utf8Sequence: /[ÂÃ][^\0-\x7f]/,
+  accentedCapitalInsideAWord: /[a-z][À-ÞŠŽŒŸ]/,
+  unusualSymbol: /[^\0-\x7f\xa0À-ÿŠšŽžŒœŸ€£®©™°ºª·–—‘’“”„«»…´]/,
+};
+
+const NOT_WESTERN = new RegExp(
+  Object.values(SIGNS_OF_ANOTHER_ENCODING)
+    .map(({ source }) => source)
+    .join('|'),
+);
+
+/** Goes by a byte-order mark, or else by where the zero bytes of a first ASCII character fall. */
+function detectUnicode(bytes: Buffer): string | undefined {
   const start = bytes.subarray(0, 4).toString('hex');
-  if (/^(fffe0000|..000000)/.test(start)) return 'utf-32le';
+  if (/^(?:fffe0000|..000000)/.test(start)) return 'utf-32le';
   if (start.startsWith('0000')) return 'utf-32be';
-  if (/^(fffe|..00)/.test(start)) return 'utf-16le';
-  if (/^(feff|00)/.test(start)) return 'utf-16be';
-  return start.startsWith('efbbbf') ? 'utf-8' : undefined;
+  if (/^(?:fffe|..00)/.test(start)) return 'utf-16le';
+  if (/^(?:feff|00)/.test(start)) return 'utf-16be';
+  if (start.startsWith('efbbbf') || isUtf8(bytes)) return 'utf-8';
+  return undefined;
 }
