@@ -11,6 +11,7 @@ interface Flags {
   codeSeconds?: number;
   refreshTokenSeconds?: number;
   userTokenSeconds?: number;
+  seed?: string;
 }
 
 export const simulateCommand: Command = new Command('simulate')
@@ -28,20 +29,23 @@ export const simulateCommand: Command = new Command('simulate')
     wholeNumber(0),
   )
   .option('--user-token-seconds <number>', 'life of an Embed 2.0 user token (default: 300)', wholeNumber(0))
-  .action(async ({ host, port, publicUrl, stateFile, redirectUri, ...settings }: Flags) => {
-    const { startSimulator } = await import('../simulator/index.js');
+  .option('--seed <text>', "answer the questions that Adobe's docs leave open as this seed picks")
+  .action(async ({ host, port, publicUrl, stateFile, redirectUri, seed, ...lifetimes }: Flags) => {
+    const { drawSwitches, startSimulator } = await import('../simulator/index.js');
+    const switches = seed === undefined ? undefined : drawSwitches(seed);
     const simulator = await startSimulator({
       host,
       port,
       publicUrl,
       stateFile,
       redirectUris: redirectUri,
-      settings,
+      settings: { ...switches, ...lifetimes },
     });
     const stopped = new Promise((resolve) => process.once('SIGINT', resolve).once('SIGTERM', resolve));
 
     // The first line is a comment so that the output is a valid .env file.
     console.log(`# Acrobat Sign simulator. Inbox: ${simulator.url}/inbox`);
+    if (switches) console.log(`# Switches: ${JSON.stringify(switches)}`);
     for (const [name, value] of Object.entries(simulator.env)) console.log(`${name}=${value}`);
 
     await stopped;

@@ -1,11 +1,11 @@
 import { z } from 'zod';
-import { createAccount, findUser } from './accounts.js';
-import { restError } from './answers.js';
+import { createAccount, findUser, idInProfile } from './accounts.js';
+import { type Refusal, restError } from './answers.js';
 import { jsonIfAny, jsonOf } from './bodies.js';
 import { countrySchema, emailSchema } from './inputs.js';
 import { fieldsOf, rest } from './rest.js';
 import { accessPoints } from './shards.js';
-import { newId } from './world.js';
+import { newId, type World } from './world.js';
 
 const optionalText = z.string().optional();
 
@@ -27,6 +27,22 @@ const newAccount = z.object({
   trialDuration: z.int().nonnegative().optional(),
 });
 
+/** Adobe's provisioning guide asks for the admin's email alone. */
+const newAccountFromGuide = newAccount.extend({
+  accountType: newAccount.shape.accountType.default('ENTERPRISE'),
+  numSeats: newAccount.shape.numSeats.default(1),
+  countryCode: countrySchema.default('US'),
+  adminUserInfo: newAccount.shape.adminUserInfo.extend({
+    firstName: z.string().default(''),
+    lastName: z.string().default(''),
+  }),
+});
+
+function takenEmailError({ settings }: World): Refusal {
+  const status = settings.takenEmailAnswer === 'EMAIL_CANNOT_BE_ADDED' ? 403 : 400;
+  return restError(status, settings.takenEmailAnswer, 'This email is in use.');
+}
+
 const anyAdmin = z.object({ adminUserInfo: z.object({ email: z.string() }) });
 
 export const accountEndpoints = [
@@ -34,7 +50,7 @@ export const accountEndpoints = [
     operation: 'baseUris',
     method: 'GET',
     path: '/baseUris',
-    onAnyShard: true,
+    isDiscovery: true,
     answer(world, { account }) {
       const { api, web } = accessPoints(world, account.shard);
       return { status: 200, body: { apiAccessPoint: api, webAccessPoint: web } };
@@ -52,17 +68,20 @@ export const accountEndpoints = [
         throw restError(403, 'OPERATION_NOT_ALLOWED', 'Only the integration key creates accounts.');
       }
       const request = jsonOf(body);
-      const { accountType, countryCode, externalId, adminUserInfo } = fieldsOf(newAccount, request, {
+      const schema = world.settings.createAccountRequires === 'allFields' ? newAccount : newAccountFromGuide;
+      const { accountType, countryCode, externalId, adminUserInfo } = fieldsOf(schema, request, {
         numSeats: { invalid: 'INVALID_SEAT_COUNT' },
         'adminUserInfo.email': { missing: 'MUST_PROVIDE_EMAIL', invalid: 'INVALID_EMAIL' },
       });
       const { email, firstName, lastName } = adminUserInfo;
-      if (findUser(world, email)) throw restError(403, 'EMAIL_CANNOT_BE_ADDED', 'This email is in use.');
+      if (findUser(world, email)) throw takenEmailError(world);
       const { id, userId } = createAccount(
         world,
         { email, firstName, lastName, activationKey: newId('activation') },
         { accountType, countryCode, externalId, request },
       );
+      if (world.settings.userIdInCreateReply === 'topLevel')
+        return { status: 200, body: { accountId: id, userId } };
       return { status: 200, body: { accountId: id, adminDetails: { userId, email, status: 'CREATED' } } };
     },
   }),
@@ -75,13 +94,13 @@ export const accountEndpoints = [
     answer: (world, { user: { id, email, firstName, lastName, isAccountAdmin }, account }) => ({
       status: 200,
       body: {
-        id,
+        id: idInProfile(world, id),
         email,
         firstName,
         lastName,
         isAccountAdmin,
         status: 'ACTIVE',
-        ...(world.settings.accountIdInUsersMe && { accountId: account.id }),
+        ...(world.settings.accountIdInUsersMe && { accountId: idInProfile(world, account.id) }),
       },
     }),
   }),
@@ -90,9 +109,9 @@ export const accountEndpoints = [
     operation: 'accountsMe',
     method: 'GET',
     path: '/accounts/me',
-    answer: (_world, { account: { id, accountType, externalId } }) => ({
+    answer: (world, { account: { id, accountType, externalId } }) => ({
       status: 200,
-      body: { id, accountType, externalId },
+      body: { id: idInProfile(world, id), accountType, externalId },
     }),
   }),
 ];

@@ -4,7 +4,8 @@ import { nextShard } from './shards.js';
 import type { Account, User } from './state.js';
 import { newId, type World } from './world.js';
 
-export const findUser = (world: World, email: string) => world.usersByEmail.get(email.toLowerCase());
+export const findUser = (world: World, email: string): User | undefined =>
+  world.usersByEmail.get(email.toLowerCase());
 
 /** An Embed 2.0 user is also found by its real address. */
 export function userNamed(world: World, email: string): User {
@@ -17,6 +18,11 @@ export function accountOf(world: World, email: string): Account {
   const account = world.accountsById.get(userNamed(world, email).accountId);
   if (!account) throw new Error(`The simulator's state has no account for ${email}.`);
   return account;
+}
+
+/** An id as `/users/me` and `/accounts/me` spell it, which may not be how it was spelt when it was created. */
+export function idInProfile({ settings }: World, id: string): string {
+  return settings.idsMatch ? id : `sim-alias-${createHash('sha256').update(id).digest('base64url')}*`;
 }
 
 type Person = Pick<User, 'email' | 'firstName' | 'lastName' | 'activationKey' | 'emailAlias'>;
@@ -54,4 +60,5 @@ export function setPassword(user: User, password: string): void {
   user.passwordHash = hash(user, password);
 }
 
-export const passwordMatches = (user: User, password: string) => user.passwordHash === hash(user, password);
+export const passwordMatches = (user: User, password: string): boolean =>
+  user.passwordHash === hash(user, password);

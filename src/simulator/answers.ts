@@ -12,11 +12,11 @@ export class Refusal extends Error {
   }
 }
 
-export const restError = (status: number, code: string, message: string) =>
+export const restError = (status: number, code: string, message: string): Refusal =>
   new Refusal({ status, body: { code, message } });
 
-export const oauthError = (status: number, error: string, description: string) =>
+export const oauthError = (status: number, error: string, description: string): Refusal =>
   new Refusal({ status, body: { error, error_description: description } });
 
-export const wrongShard = () =>
+export const wrongShard = (): Refusal =>
   restError(403, 'INVALID_API_ACCESS_POINT', 'This account is served from another access point.');

@@ -48,9 +48,10 @@ export function bodyOf(request: FastifyRequest): Body {
 
 export const FORM = 'application/x-www-form-urlencoded';
 
-export const formOf = (body: Body) => new URLSearchParams(body.type === FORM ? body.text : '');
+export const formOf = (body: Body): URLSearchParams =>
+  new URLSearchParams(body.type === FORM ? body.text : '');
 
-export const field = ({ body }: { body: Body }, name: string) => formOf(body).get(name) ?? '';
+export const field = ({ body }: { body: Body }, name: string): string => formOf(body).get(name) ?? '';
 
 export function jsonIfAny(body: Body): Record<string, unknown> | undefined {
   try {

@@ -32,6 +32,12 @@ function callback({ redirectUri, state }: Authorization, parameters: Record<stri
   return url.href;
 }
 
+function errorCallback({ settings }: World, authorization: Authorization, error: string): string {
+  return callback(authorization, {
+    error: settings.consentErrorCase === 'upper' ? error : error.toLowerCase(),
+  });
+}
+
 /** Throws for a misconfigured app, whose redirect URI cannot be trusted even with an error. */
 export function readAuthorization(world: World, query: URLSearchParams): Authorization {
   const redirectUri = query.get('redirect_uri') ?? '';
@@ -43,7 +49,10 @@ export function readAuthorization(world: World, query: URLSearchParams): Authori
   }
   const scopes = (query.get('scope') ?? '').split(' ').filter(Boolean);
   const authorization = { redirectUri, state: query.get('state'), scopes };
-  const refuse = (error: string) => ({ ...authorization, refusal: callback(authorization, { error }) });
+  const refuse = (error: string) => ({
+    ...authorization,
+    refusal: errorCallback(world, authorization, error),
+  });
   if (query.get('response_type') !== 'code' || scopes.length === 0) return refuse('INVALID_REQUEST');
   if (!scopes.every((scope) => SCOPE.test(scope))) return refuse('INVALID_SCOPE');
   return authorization;
@@ -55,7 +64,7 @@ export function decide(world: World, authorization: Authorization, user: User, a
   const account = accountOf(world, user.email);
   const reachesOthers = scopes.some((scope) => /:(group|account)$/.test(scope));
   const able = !reachesOthers || (user.isAccountAdmin && account.accountType !== 'FREE');
-  if (!allow || !able) return callback(authorization, { error: 'ACCESS_DENIED' });
+  if (!allow || !able) return errorCallback(world, authorization, 'ACCESS_DENIED');
 
   const { api, web } = accessPoints(world, account.shard);
   return callback(authorization, {

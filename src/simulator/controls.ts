@@ -21,6 +21,8 @@ export interface Ledger {
   grants: Grant[];
   codes: Code[];
   embedTokens: EmbedToken[];
+  /** The id that Embed 2.0 gave the partner when it registered. */
+  partnerId?: string;
   calls: Call[];
 }
 
@@ -155,8 +157,9 @@ export function createControls(world: World): Controls {
       user(email).accountId = user(adminEmail).accountId;
       world.save();
     },
-    addFault(fault) {
-      world.faults.push(checked(faultSchema, fault));
+    addFault(input) {
+      const fault = checked(faultSchema, input);
+      world.faults.push({ ...fault, endsAt: world.now() + (fault.forSeconds ?? Infinity) * 1000 });
       return newId('fault');
     },
     clearFaults() {
@@ -172,6 +175,7 @@ export function createControls(world: World): Controls {
         grants: state.grants,
         codes: state.codes,
         embedTokens: state.embedTokens,
+        partnerId: state.partnerId,
       }),
       calls: world.calls.slice(-CALLS_KEPT).map((call) => ({ ...call })),
     }),

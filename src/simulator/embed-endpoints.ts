@@ -1,17 +1,19 @@
 import { z } from 'zod';
-import { createAccount, createUser, findUser } from './accounts.js';
-import { restError, wrongShard } from './answers.js';
+import { createAccount, createUser, findUser, idInProfile } from './accounts.js';
+import { type Answer, restError, wrongShard } from './answers.js';
 import { jsonIfAny, jsonOf } from './bodies.js';
 import { liveEmbedToken, requireOnboarded } from './embed-tokens.js';
 import type { ApiRequest, Endpoint } from './endpoints.js';
 import { countrySchema, emailSchema } from './inputs.js';
 import { fieldsOf } from './rest.js';
 import { PARTNER_SHARD } from './shards.js';
+import type { Account } from './state.js';
+import type { Switches } from './switches.js';
 import { capIdenticalGets } from './throttling.js';
-import type { World } from './world.js';
+import { newId, type World } from './world.js';
 
 /** Puts the checks that every provisioning call of Embed 2.0 gets in front of an endpoint. */
-const gateway = ({ scope, ...endpoint }: Omit<Endpoint, 'identify'> & { scope: string }): Endpoint => ({
+const gateway = ({ scopes, ...endpoint }: Omit<Endpoint, 'identify'> & { scopes: string[] }): Endpoint => ({
   ...endpoint,
   path: `/api/gateway/signembed/v1${endpoint.path}`,
   identify: (_world, { body }) => ({
@@ -25,8 +27,8 @@ const gateway = ({ scope, ...endpoint }: Omit<Endpoint, 'identify'> & { scope: s
     if (!token || token.user)
       throw restError(401, isList ? 'INVALID_TOKEN' : 'INVALID_ACCESS_TOKEN', 'Send a live technical token.');
     if (request.shard !== PARTNER_SHARD) throw wrongShard();
-    if (!token.scopes.includes(scope))
-      throw restError(isList ? 401 : 403, 'MISSING_SCOPES', `This call needs ${scope}.`);
+    const missing = scopes.find((scope) => !token.scopes.includes(scope));
+    if (missing) throw restError(isList ? 401 : 403, 'MISSING_SCOPES', `This call needs ${missing}.`);
     if (endpoint.operation !== 'registerPartner') requireOnboarded(world, isList ? 401 : 403);
     if (endpoint.method === 'GET') capIdenticalGets(world, call, `technical ${request.url}`);
     return endpoint.answer(world, request, call);
@@ -40,13 +42,20 @@ const accountDetails = z.object({
   name: z.string().regex(/^[A-Za-z0-9]+$/),
   company: z.string().optional(),
   consumables: z
-    .array(z.object({ type: z.enum(['SEATS', 'KBA', 'PHONE_AUTH']), attributes: z.object({ cap: z.int() }) }))
+    .array(
+      z.object({
+        type: z.enum(['SEATS', 'SEAT', 'KBA', 'PHONE_AUTH']),
+        attributes: z.object({ cap: z.int() }),
+      }),
+    )
     .optional(),
 });
 
+const LONGEST_EMAIL = 60;
+
 const newUser = z.object({
   accountId: z.string(),
-  email: emailSchema.max(60),
+  email: emailSchema.max(LONGEST_EMAIL),
   emailAlias: emailSchema.optional(),
   firstName: z.string().min(1),
   lastName: z.string().min(1),
@@ -64,21 +73,45 @@ function embedAccount(world: World, id = '') {
   return account;
 }
 
-function requireFreeName({ state }: World, name: string, exceptId?: string) {
-  if (
-    state.accounts.some(
-      (account) => account.id !== exceptId && account.name?.toLowerCase() === name.toLowerCase(),
-    )
-  )
-    throw restError(409, 'ACCOUNT_ALREADY_EXISTS', 'An account has this name.');
+const accountNamed = ({ state }: World, name: string) =>
+  state.accounts.find((account) => account.name?.toLowerCase() === name.toLowerCase());
+
+const nameTaken = () => restError(409, 'ACCOUNT_ALREADY_EXISTS', 'An account has this name.');
+
+const isSeats = ({ type }: { type: string }) => type.startsWith('SEAT');
+
+function checkSeatsSpelling({ settings }: World, { consumables }: z.output<typeof accountDetails>): void {
+  const spelling = consumables?.find(isSeats)?.type;
+  if (spelling && ![spelling, 'either'].includes(settings.seatsSpelling))
+    throw restError(400, 'INVALID_PARAMETER', 'consumables is not valid.');
 }
+
+function requireFreeSeat({ state }: World, account: Account): void {
+  const cap = accountDetails.parse(account.request).consumables?.find(isSeats)?.attributes.cap ?? 0;
+  const taken = state.users.filter(({ accountId }) => accountId === account.id).length;
+  if (cap > 0 && taken >= cap)
+    throw restError(403, 'MAXIMUM_USERS_FOR_ACCOUNT_LIMIT_EXCEEDED', 'Every seat is taken.');
+}
+
+const EMPTY_PAGES: Record<Switches['emptyAccountPage'], Answer> = {
+  emptyList: { status: 200, body: { accountList: [] } },
+  noList: { status: 200, body: {} },
+  noContent: { status: 204 },
+  notFound: restError(404, 'ACCOUNT_NOT_FOUND', 'This page has no accounts.').answer,
+};
 
 export const embedEndpoints = [
   gateway({
     operation: 'registerPartner',
     method: 'POST',
     path: '/partners',
-    scope: 'sign_oem_user_impersonate',
+    scopes: [
+      'sign_oem_user_impersonate',
+      'sign_account_read',
+      'sign_account_write',
+      'sign_user_read',
+      'sign_user_write',
+    ],
     answer({ state, options }, request) {
       const { name, domains } = read(
         z.object({ name: z.string().min(1), domains: z.array(z.string()).default([]) }),
@@ -89,7 +122,11 @@ export const embedEndpoints = [
       if (domains.some((domain) => domain !== options.embedDomain))
         throw restError(400, 'DOMAIN_NOT_ELIGIBLE', 'The partner has not claimed this domain.');
       state.partnerRegistered = true;
-      return { status: 201, body: { id: 'sim-partner', name, domains: [options.embedDomain] } };
+      state.partnerId = newId('partner');
+      return {
+        status: 201,
+        body: { id: state.partnerId, name, status: 'INACTIVE', domains: [options.embedDomain] },
+      };
     },
   }),
 
@@ -97,12 +134,22 @@ export const embedEndpoints = [
     operation: 'createEmbedAccount',
     method: 'POST',
     path: '/accounts',
-    scope: 'sign_account_write',
+    scopes: ['sign_account_write'],
     answer(world, request) {
-      const { name, countryCode } = read(accountDetails.extend({ countryCode: countrySchema }), request);
-      requireFreeName(world, name);
-      const details = { name, countryCode, accountType: 'ENTERPRISE', request: jsonOf(request.body) };
-      return { status: 201, body: { accountId: createAccount(world, undefined, details).id } };
+      const fields = read(accountDetails.extend({ countryCode: countrySchema }), request);
+      checkSeatsSpelling(world, fields);
+      const { name, countryCode } = fields;
+      const existing = accountNamed(world, name);
+      if (existing && world.settings.repeatedCreate === 409) throw nameTaken();
+      if (existing) return { status: 201, body: { accountId: existing.id } };
+
+      const applied = request.failsHalfway ? { name, countryCode } : jsonOf(request.body);
+      const details = { name, countryCode, accountType: 'ENTERPRISE', request: applied };
+      const { id } = createAccount(world, undefined, details);
+      if (request.failsHalfway)
+        return restError(500, 'ACCOUNT_COULD_NOT_BE_CONFIGURED', `The account ${id} was not configured.`)
+          .answer;
+      return { status: 201, body: { accountId: id } };
     },
   }),
 
@@ -110,13 +157,31 @@ export const embedEndpoints = [
     operation: 'updateAccount',
     method: 'PUT',
     path: '/accounts/:id',
-    scope: 'sign_account_write',
+    scopes: ['sign_account_write'],
     answer(world, request) {
       const account = embedAccount(world, request.id);
       const details = read(accountDetails.extend({ id: z.literal(account.id) }), request);
-      requireFreeName(world, details.name, account.id);
-      Object.assign(account, { name: details.name, request: { ...account.request, ...details } });
+      checkSeatsSpelling(world, details);
+      const namesake = accountNamed(world, details.name);
+      if (namesake && namesake !== account) throw nameTaken();
+      const kept = world.settings.putKeepsOmittedValues
+        ? account.request
+        : { countryCode: account.countryCode };
+      Object.assign(account, { name: details.name, request: { ...kept, ...details } });
       return { status: 204 };
+    },
+  }),
+
+  gateway({
+    operation: 'getAccount',
+    method: 'GET',
+    path: '/accounts/:id',
+    scopes: ['sign_account_read'],
+    answer(world, request) {
+      const { id, name, countryCode, createdAt, request: details } = embedAccount(world, request.id);
+      const { company = '', consumables = [] } = details;
+      const created = new Date(createdAt).toISOString();
+      return { status: 200, body: { id, name, company, consumables, countryCode, created } };
     },
   }),
 
@@ -124,8 +189,8 @@ export const embedEndpoints = [
     operation: 'listAccounts',
     method: 'GET',
     path: '/accounts',
-    scope: 'sign_account_read',
-    answer({ state }, { url }) {
+    scopes: ['sign_account_read'],
+    answer({ state, settings }, { url }) {
       const query = Object.fromEntries(new URLSearchParams(url.split('?')[1]));
       const { pageNumber, pageSize } = fieldsOf(paging, query, CODES);
       if (pageSize > 100)
@@ -138,6 +203,7 @@ export const embedEndpoints = [
           name,
           created: new Date(createdAt).toISOString(),
         }));
+      if (accountList.length === 0) return EMPTY_PAGES[settings.emptyAccountPage];
       return { status: 200, body: { accountList } };
     },
   }),
@@ -146,18 +212,19 @@ export const embedEndpoints = [
     operation: 'createUser',
     method: 'POST',
     path: '/users',
-    scope: 'sign_user_write',
+    scopes: ['sign_user_write'],
     answer(world, request) {
       const { roles, ...person } = read(newUser, request);
       if (!person.email.endsWith(`@${world.options.embedDomain}`))
         throw restError(400, 'INVALID_PARAMETER', 'The email is not on a claimed domain.');
+      if (!world.settings.longEmailAlias && (person.emailAlias ?? '').length > LONGEST_EMAIL)
+        throw restError(400, 'INVALID_PARAMETER', 'emailAlias is not valid.');
       const account = embedAccount(world, person.accountId);
-      if (findUser(world, person.email))
-        throw restError(409, 'USER_ALREADY_EXISTS', 'A user has this email.');
-      const seats = accountDetails.parse(account.request).consumables?.find(({ type }) => type === 'SEATS');
-      const taken = world.state.users.filter(({ accountId }) => accountId === account.id).length;
-      if (seats && seats.attributes.cap > 0 && taken >= seats.attributes.cap)
-        throw restError(403, 'MAXIMUM_USERS_FOR_ACCOUNT_LIMIT_EXCEEDED', 'Every seat is taken.');
+      const existing = findUser(world, person.email);
+      if (existing?.accountId === account.id && world.settings.repeatedCreate === 201)
+        return { status: 201, body: { userId: existing.id } };
+      if (existing) throw restError(409, 'USER_ALREADY_EXISTS', 'A user has this email.');
+      requireFreeSeat(world, account);
 
       const user = createUser(world, { ...person, isAccountAdmin: roles.includes('ACCOUNT_ADMIN') });
       user.termsAccepted = true;
@@ -171,9 +238,11 @@ export const embedEndpoints = [
     operation: 'getUser',
     method: 'GET',
     path: '/users/:id',
-    scope: 'sign_user_read',
-    answer({ state }, request) {
-      const user = state.users.find(({ id }) => id === request.id);
+    scopes: ['sign_user_read'],
+    answer(world, request) {
+      const user = world.state.users.find(
+        ({ id }) => id === request.id || idInProfile(world, id) === request.id,
+      );
       if (!user) throw restError(404, 'USER_NOT_FOUND', 'There is no such user.');
       const { id, email, emailAlias, firstName, lastName, accountId } = user;
       const roles = user.isAccountAdmin ? ['ACCOUNT_ADMIN'] : [];

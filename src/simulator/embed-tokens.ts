@@ -1,10 +1,10 @@
 import { z } from 'zod';
-import { findUser } from './accounts.js';
+import { accountOf, findUser } from './accounts.js';
 import { oauthError, restError, wrongShard } from './answers.js';
 import { field, jsonIfAny } from './bodies.js';
 import type { ApiRequest, Endpoint } from './endpoints.js';
 import { PARTNER_SHARD } from './shards.js';
-import type { EmbedToken } from './state.js';
+import type { EmbedToken, User } from './state.js';
 import { newId, type World } from './world.js';
 
 export const IMS_PATH = '/ims/token/v2';
@@ -13,7 +13,7 @@ const USER_SCOPE =
   /^(openid|AdobeID|agreement_(read|sign|write|send|retention|vault)|(widget|workflow)_(read|write)|sign_(library|webhook)_(read|write|retention)|sign_user_(read|write|login))$/;
 const TECHNICAL_SCOPE = /^(sign_account_(read|write)|sign_oem_user_impersonate|user_management_sdk)$/;
 
-export function liveEmbedToken(world: World, token: string | undefined) {
+export function liveEmbedToken(world: World, token: string | undefined): EmbedToken | undefined {
   const found = world.embedTokens.get(token ?? '');
   return found && world.now() < found.expiresAt ? found : undefined;
 }
@@ -30,25 +30,53 @@ const isOurClient = ({ options }: World, request: ApiRequest) =>
   field(request, 'client_id') === options.embedClientId &&
   field(request, 'client_secret') === options.embedClientSecret;
 
-export function requireOnboarded({ state, settings }: World, status = 403) {
+export function requireOnboarded({ state, settings }: World, status = 403): void {
   if (!state.partnerRegistered || !settings.partnerActive)
     throw restError(status, 'AUTHENTICATION_FAILED', 'The partner is not registered, or not yet active.');
 }
 
-function subjectOf(world: World, request: ApiRequest) {
+const decodeJwtPart = (part = '') => jsonIfAny({ type: '', text: Buffer.from(part, 'base64url').toString() });
+
+/** No signature is checked: Adobe shares no key with the partner. */
+function hasAcceptedShape({ settings }: World, subjectToken: string): boolean {
+  const [header, , signature = ''] = subjectToken.split('.');
+  const algorithm = decodeJwtPart(header)?.alg;
+  switch (settings.subjectTokenShape) {
+    case 'sample':
+      return algorithm === 'HS256' && signature !== '';
+    case 'unsigned':
+      return algorithm === 'none' && signature === '';
+    case 'either':
+      return true;
+  }
+}
+
+function servesUserTokens(world: World, shard: string | null, subject: User | undefined): boolean {
+  switch (world.settings.userTokenShard) {
+    case 'partner':
+      return shard === PARTNER_SHARD;
+    case 'account':
+      return !subject || shard === accountOf(world, subject.email).shard;
+    case 'any':
+      return shard !== null;
+  }
+}
+
+function subjectOf(world: World, request: ApiRequest): User | undefined {
   const parts = field(request, 'subject_token').split('.');
-  const claims = jsonIfAny({ type: '', text: Buffer.from(parts[1] ?? '', 'base64url').toString() });
-  const user = findUser(world, z.string().catch('').parse(claims?.email));
+  const user = findUser(world, z.string().catch('').parse(decodeJwtPart(parts[1])?.email));
   // The partner can act as the users that it made, and as no one else.
   return parts.length === 3 && user && world.accountsById.get(user.accountId)?.name ? user : undefined;
 }
 
-const technicalToken: Endpoint = {
+const technicalToken = (version: 'v2' | 'v3'): Endpoint => ({
   operation: 'technicalToken',
   method: 'POST',
-  path: IMS_PATH,
+  path: `/ims/token/${version}`,
   identify: () => ({ email: undefined }),
   answer(world, request) {
+    if (![version, 'both'].includes(world.settings.imsVersion))
+      throw restError(404, 'NOT_FOUND', 'This version is not served.');
     if (field(request, 'grant_type') !== 'client_credentials')
       throw oauthError(400, 'unsupported_grant_type', 'The grant_type here is client_credentials.');
     if (!isOurClient(world, request))
@@ -61,7 +89,7 @@ const technicalToken: Endpoint = {
       body: { ...issue(world, world.settings.technicalTokenSeconds, { scopes }), token_type: 'bearer' },
     };
   },
-};
+});
 
 const EXCHANGE = {
   grant_type: 'urn:ietf:params:oauth:grant-type:token-exchange',
@@ -79,7 +107,8 @@ const userToken: Endpoint = {
   },
   answer(world, request) {
     const invalid = (name: string) => restError(400, 'INVALID_REQUEST', `${name} is missing or invalid.`);
-    if (request.shard !== PARTNER_SHARD) throw wrongShard();
+    const subject = subjectOf(world, request);
+    if (!servesUserTokens(world, request.shard, subject)) throw wrongShard();
     for (const [name, value] of Object.entries(EXCHANGE))
       if (field(request, name) !== value) throw invalid(name);
     if (!isOurClient(world, request)) throw invalid('client_secret');
@@ -93,8 +122,7 @@ const userToken: Endpoint = {
     const scopes = field(request, 'scope').split(',');
     if (!scopes.every((scope) => USER_SCOPE.test(scope) && actor.scopes.includes(scope)))
       throw invalid('scope');
-    const subject = subjectOf(world, request);
-    if (!subject) throw invalid('subject_token');
+    if (!subject || !hasAcceptedShape(world, field(request, 'subject_token'))) throw invalid('subject_token');
 
     const user = { address: subject.email, email: subject.emailAlias ?? subject.email };
     const token = issue(world, world.settings.userTokenSeconds, { user, scopes });
@@ -102,4 +130,4 @@ const userToken: Endpoint = {
   },
 };
 
-export const embedTokenEndpoints = [technicalToken, userToken];
+export const embedTokenEndpoints = [technicalToken('v2'), technicalToken('v3'), userToken];

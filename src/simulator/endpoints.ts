@@ -4,7 +4,7 @@ import { type Answer, Refusal } from './answers.js';
 import { acceptAnyBody, type Body, bodyOf } from './bodies.js';
 import { misbehave, type Outcome, takeFault } from './faults.js';
 import type { Operation } from './inputs.js';
-import { punishIfEarly } from './throttling.js';
+import { punishIfEarly, waitKeyOf } from './throttling.js';
 import type { Call, World } from './world.js';
 
 export const CALLS_KEPT = 200_000;
@@ -16,7 +16,11 @@ export interface ApiRequest {
   id?: string;
   bearer?: string;
   apiUser?: string;
+  requestId?: string;
+  userAgent?: string;
   body: Body;
+  /** Set by a fault: Adobe creates the account, and fails before it has applied the details. */
+  failsHalfway?: boolean;
 }
 
 export interface Endpoint {
@@ -44,11 +48,13 @@ export function serveEndpoints(app: FastifyInstance, world: World, endpoints: En
             id: raw.params.id,
             bearer: /^Bearer (\S+)$/i.exec(raw.headers.authorization ?? '')?.[1],
             apiUser: raw.headers['x-api-user']?.toString(),
+            requestId: raw.headers['x-request-id']?.toString(),
+            userAgent: raw.headers['user-agent'],
             body: bodyOf(raw),
           };
           const { email, by } = endpoint.identify(world, request);
-          const call = record(world, endpoint.operation, request, email);
-          const waitKey = by ?? email ?? 'stranger';
+          const call = record(world, endpoint, request, email);
+          const waitKey = waitKeyOf(world, by ?? email ?? 'stranger', call);
           return deliver(reply, call, await outcomeOf(world, endpoint, request, call, waitKey));
         },
       });
@@ -58,13 +64,15 @@ export function serveEndpoints(app: FastifyInstance, world: World, endpoints: En
 
 function record(
   world: World,
-  operation: Operation,
-  { shard, body, apiUser }: ApiRequest,
+  { operation, method, path }: Endpoint,
+  { shard, body, apiUser, requestId, userAgent }: ApiRequest,
   email?: string,
 ): Call {
-  const call: Call = { operation, shard, status: null, at: world.now() };
+  const call: Call = { operation, endpoint: `${method} ${path}`, shard, status: null, at: world.now() };
   if (email !== undefined) call.email = email;
   if (apiUser !== undefined) call.apiUser = apiUser;
+  if (requestId !== undefined) call.requestId = requestId;
+  if (userAgent !== undefined) call.userAgent = userAgent;
   if (body.upload) call.uploadedBytes = body.upload.bytes;
   // Trimming in batches spares a copy of the whole list on every call.
   if (world.calls.push(call) > CALLS_KEPT * 1.1) world.calls = world.calls.slice(-CALLS_KEPT);

@@ -2,10 +2,12 @@ import { Readable } from 'node:stream';
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import type { Answer } from './answers.js';
 import { formOf } from './bodies.js';
+import { documentedStatus } from './embed-errors.js';
 import type { ApiRequest } from './endpoints.js';
 import type { Fault } from './inputs.js';
+import { deadGrantError } from './oauth-errors.js';
 import { startWait } from './throttling.js';
-import { type Call, newId, type World } from './world.js';
+import { type ActiveFault, type Call, newId, type World } from './world.js';
 
 export type Outcome = Answer | 'reset' | 'hang';
 
@@ -17,15 +19,17 @@ const ERROR_CODES: Record<number, string> = {
   503: 'SERVICE_UNAVAILABLE',
 };
 
+function matches(world: World, fault: ActiveFault, call: Call): boolean {
+  if (fault.times === 0 || world.now() >= fault.endsAt) return false;
+  const operation = fault.kind === 'deadGrant' ? 'refresh' : fault.operation;
+  if (operation !== undefined && operation !== call.operation) return false;
+  if (fault.shard !== undefined && fault.shard !== call.shard) return false;
+  return fault.email === undefined || fault.email.toLowerCase() === call.email?.toLowerCase();
+}
+
 /** The oldest fault that matches the call, with one of its `times` spent. */
 export function takeFault(world: World, call: Call): Fault | undefined {
-  const fault = world.faults.find(
-    ({ operation, shard, email, times }) =>
-      times !== 0 &&
-      (operation === undefined || operation === call.operation) &&
-      (shard === undefined || shard === call.shard) &&
-      (email === undefined || email.toLowerCase() === call.email?.toLowerCase()),
-  );
+  const fault = world.faults.find((candidate) => matches(world, candidate, call));
   if (fault?.times !== undefined) fault.times -= 1;
   return fault;
 }
@@ -47,8 +51,19 @@ export async function misbehave(
       const { status, body = { code, message: 'The simulator was told to fail this call.' } } = fault;
       return { status, body };
     }
+    case 'deadGrant':
+      return deadGrantError(world).answer;
+    case 'embedError': {
+      const { operation, code } = fault;
+      if (code === 'ACCOUNT_COULD_NOT_BE_CONFIGURED') {
+        request.failsHalfway = true;
+        return work();
+      }
+      const status = documentedStatus(operation, code) ?? 500;
+      return { status, body: { code, message: 'The simulator was told to fail this call.' } };
+    }
     case 'throttle': {
-      const wait = { until: 0, seconds: fault.seconds, omit: fault.omit };
+      const wait = { endpoint: call.endpoint, until: 0, seconds: fault.seconds, omit: fault.omit };
       world.waits.set(waitKey, wait);
       return startWait(world, wait);
     }

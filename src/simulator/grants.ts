@@ -8,11 +8,11 @@ export function issueCode(world: World, consent: Pick<Code, 'email' | 'redirectU
   return code;
 }
 
-export const findCode = (world: World, code: string | null) =>
+export const findCode = (world: World, code: string | null): Code | undefined =>
   world.state.codes.findLast((c) => c.code === code);
 
-export const codeIsLive = (world: World, code: Code) =>
-  !code.used && world.now() < code.issuedAt + world.settings.codeSeconds * 1000;
+export const codeHasExpired = (world: World, code: Code): boolean =>
+  world.now() >= code.issuedAt + world.settings.codeSeconds * 1000;
 
 export function redeemCode(world: World, code: Code): Grant {
   code.used = true;
@@ -53,10 +53,13 @@ export function issueAccessToken(world: World, grant: Grant): string {
   return token;
 }
 
-export const accessTokenIsLive = (world: World, grant: Grant, token: string) =>
+export const accessTokenIsLive = (world: World, grant: Grant, token: string): boolean =>
   !grant.revoked && world.now() < (grant.accessTokens.findLast((t) => t.token === token)?.expiresAt ?? 0);
 
-export const refreshTokenIsLive = (world: World, grant: Grant, token: string) =>
+export const accessTokenIsUnrevoked = (_world: World, grant: Grant, token: string): boolean =>
+  !grant.revoked && grant.accessTokens.some((issued) => issued.token === token);
+
+export const refreshTokenIsLive = (world: World, grant: Grant, token: string): boolean =>
   !grant.revoked &&
   grant.refreshToken === token &&
   world.now() < grant.lastUsedAt + world.settings.refreshTokenSeconds * 1000;

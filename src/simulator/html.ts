@@ -105,7 +105,8 @@ export function sendPage(reply: FastifyReply, title: string, content: Html): Fas
     .send(page.markup);
 }
 
-export const queryOf = ({ url }: FastifyRequest) => new URLSearchParams(/\?.*/.exec(url)?.[0]);
+export const queryOf = ({ url }: FastifyRequest): URLSearchParams =>
+  new URLSearchParams(/\?.*/.exec(url)?.[0]);
 
 export function posted(request: FastifyRequest, name: string): string {
   const value = (request.body as Record<string, unknown> | null | undefined)?.[name];

@@ -7,9 +7,11 @@ import { createServer } from './server.js';
 import { createWorld } from './world.js';
 
 export type { Ledger } from './controls.js';
+export { EMBED_ERRORS } from './embed-errors.js';
 export { SimulatorError } from './inputs.js';
 export type { Fault, Operation, Settings, SimulatorOptions } from './inputs.js';
 export type { Account, Code, EmbedToken, Grant } from './state.js';
+export { drawSwitches, type Switch, SWITCHES, type Switches } from './switches.js';
 export type { Call } from './world.js';
 
 export interface Simulator extends Controls {

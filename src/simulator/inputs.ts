@@ -1,4 +1,6 @@
 import { z } from 'zod';
+import { documentedStatus } from './embed-errors.js';
+import { switchSchemas } from './switches.js';
 
 /** A mistake by whoever drives the simulator, as opposed to an answer that Adobe would give. */
 export class SimulatorError extends Error {
@@ -22,16 +24,12 @@ const settingsSchema = z.strictObject({
     .number()
     .positive()
     .default(60 * 86_400),
-  rotateRefreshTokens: z.boolean().default(false),
-  accessPointInCallback: z.boolean().default(true),
-  accountIdInUsersMe: z.boolean().default(false),
-  oldAccessTokensSurvive: z.boolean().default(true),
-  refreshOnWrongShard: z.enum(['forbidden', 'invalid_grant', 'works']).default('forbidden'),
   identicalGetsPerMinute: z.int().nonnegative().default(3),
   integrationKeyCanWrite: z.boolean().default(true),
   technicalTokenSeconds: z.number().positive().default(86_400),
   userTokenSeconds: z.number().positive().default(300),
   partnerActive: z.boolean().default(true),
+  ...switchSchemas,
 });
 export type Settings = z.output<typeof settingsSchema>;
 
@@ -72,6 +70,7 @@ const operationSchema = z.enum([
   'registerPartner',
   'createEmbedAccount',
   'listAccounts',
+  'getAccount',
   'updateAccount',
   'createUser',
   'getUser',
@@ -84,6 +83,7 @@ const target = z.strictObject({
   email: emailSchema.optional(),
   shard: shardSchema.optional(),
   times: z.int().positive().optional(),
+  forSeconds: z.number().positive().optional(),
 });
 const status = z.int().min(200).max(599);
 
@@ -94,6 +94,13 @@ export const faultSchema = z.discriminatedUnion('kind', [
     seconds: z.number().nonnegative(),
     omit: z.enum(['header', 'body']).optional(),
   }),
+  target.extend({ kind: z.literal('deadGrant'), operation: z.literal('refresh').optional() }),
+  target
+    .extend({ kind: z.literal('embedError'), operation: operationSchema, code: z.string() })
+    .refine(({ operation, code }) => documentedStatus(operation, code) !== undefined, {
+      path: ['code'],
+      error: 'Adobe does not document this code for this operation',
+    }),
   target.extend({ kind: z.literal('hang') }),
   target.extend({ kind: z.literal('reset') }),
   target.extend({ kind: z.literal('html'), status }),

@@ -1,18 +1,19 @@
 import { accountOf } from './accounts.js';
-import { oauthError, restError, wrongShard } from './answers.js';
+import { restError, wrongShard } from './answers.js';
 import { field, FORM } from './bodies.js';
 import type { ApiRequest, Endpoint } from './endpoints.js';
 import {
   accessTokenIsLive,
-  codeIsLive,
+  codeHasExpired,
   findCode,
   issueAccessToken,
   redeemCode,
   refreshTokenIsLive,
   rotateRefreshToken,
 } from './grants.js';
+import { deadGrantError, tokenError } from './oauth-errors.js';
 import { accessPoints, PARTNER_SHARD } from './shards.js';
-import type { Grant } from './state.js';
+import type { Code, Grant } from './state.js';
 import type { World } from './world.js';
 
 const ownerOf = (name: string) => (world: World, request: ApiRequest) => ({
@@ -20,22 +21,51 @@ const ownerOf = (name: string) => (world: World, request: ApiRequest) => ({
 });
 
 function checkClient(world: World, request: ApiRequest, grantType: string, fields: string[]): void {
-  if (request.body.type !== FORM) throw oauthError(400, 'invalid_request', `Send the parameters as ${FORM}.`);
+  if (request.body.type !== FORM)
+    throw tokenError(world, 'invalid_request', `Send the parameters as ${FORM}.`);
+  if (world.settings.oauthNeedsBearer && request.bearer === undefined) {
+    throw restError(401, 'NO_AUTHORIZATION_HEADER', 'Send a bearer token.');
+  }
   const missing = ['grant_type', 'client_id', 'client_secret', ...fields].find(
     (name) => !field(request, name),
   );
-  if (missing) throw oauthError(400, 'invalid_request', `The body has no ${missing}.`);
+  if (missing) throw tokenError(world, 'invalid_request', `The body has no ${missing}.`);
   if (field(request, 'grant_type') !== grantType) {
-    throw oauthError(400, 'unsupported_grant_type', `The grant_type here is ${grantType}.`);
+    throw tokenError(world, 'unsupported_grant_type', `The grant_type here is ${grantType}.`);
   }
   const { clientId, clientSecret } = world.options;
   if (field(request, 'client_id') !== clientId || field(request, 'client_secret') !== clientSecret) {
-    throw oauthError(401, 'invalid_client', 'The client id or secret is wrong.');
+    throw tokenError(world, 'invalid_client', 'The client id or secret is wrong.');
   }
 }
 
-const onWrongShard = (world: World, { shard }: ApiRequest, grant: Grant) =>
-  shard !== null && shard !== accountOf(world, grant.email).shard;
+function onWrongShard(world: World, { shard }: ApiRequest, grant: Grant): boolean {
+  const otherShardThatWorks = world.settings.refreshAlsoWorksOn === 'partnerShard' ? PARTNER_SHARD : null;
+  return shard !== otherShardThatWorks && shard !== accountOf(world, grant.email).shard;
+}
+
+function answerRefreshOnWrongShard(world: World): void {
+  switch (world.settings.refreshOnWrongShard) {
+    case 'forbidden':
+      throw wrongShard();
+    case 'invalid_grant':
+      throw tokenError(world, 'invalid_grant', 'This shard has no such refresh token.');
+    case 'asDeadGrant':
+      throw deadGrantError(world);
+    case 'works':
+      return;
+  }
+}
+
+function answerRepeatedCode(world: World, { code }: Code): void {
+  const { repeatedCode } = world.settings;
+  if (repeatedCode === 'works') return;
+  if (repeatedCode === 'endsGrant') {
+    for (const grant of world.state.grants) if (grant.code === code) grant.revoked = true;
+    world.save();
+  }
+  throw tokenError(world, 'invalid_grant', 'The code was already used.');
+}
 
 const accessTokenFields = (world: World, grant: Grant) => ({
   access_token: issueAccessToken(world, grant),
@@ -51,13 +81,14 @@ const token: Endpoint = {
   answer(world, request) {
     checkClient(world, request, 'authorization_code', ['code', 'redirect_uri']);
     const code = findCode(world, field(request, 'code'));
-    if (!code || !codeIsLive(world, code)) {
-      throw oauthError(400, 'invalid_grant', 'The code is unknown, expired or already used.');
+    if (!code || codeHasExpired(world, code)) {
+      throw tokenError(world, 'invalid_grant', 'The code is unknown or expired.');
     }
+    if (code.used) answerRepeatedCode(world, code);
     const { shard } = accountOf(world, code.email);
     if (request.shard !== shard && request.shard !== PARTNER_SHARD) throw wrongShard();
     if (field(request, 'redirect_uri') !== code.redirectUri) {
-      throw oauthError(400, 'invalid_grant', 'The code was issued for another redirect_uri.');
+      throw tokenError(world, 'invalid_grant', 'The code was issued for another redirect_uri.');
     }
     const grant = redeemCode(world, code);
     const { api, web } = accessPoints(world, shard);
@@ -80,21 +111,16 @@ const refresh: Endpoint = {
   identify: ownerOf('refresh_token'),
   answer(world, request) {
     checkClient(world, request, 'refresh_token', ['refresh_token']);
-    const { refreshOnWrongShard, rotateRefreshTokens } = world.settings;
-    const deadGrant = () =>
-      oauthError(400, 'invalid_grant', 'The refresh token is unknown, expired or revoked.');
     const refreshToken = field(request, 'refresh_token');
     const grant = world.grantsByToken.get(refreshToken);
-    if (!grant) throw deadGrant();
-    if (onWrongShard(world, request, grant) && refreshOnWrongShard !== 'works') {
-      throw refreshOnWrongShard === 'forbidden' ? wrongShard() : deadGrant();
-    }
-    if (!refreshTokenIsLive(world, grant, refreshToken)) throw deadGrant();
+    if (!grant) throw deadGrantError(world);
+    if (onWrongShard(world, request, grant)) answerRefreshOnWrongShard(world);
+    if (!refreshTokenIsLive(world, grant, refreshToken)) throw deadGrantError(world);
     return {
       status: 200,
       body: {
         ...accessTokenFields(world, grant),
-        ...(rotateRefreshTokens && { refresh_token: rotateRefreshToken(world, grant) }),
+        ...(world.settings.rotateRefreshTokens && { refresh_token: rotateRefreshToken(world, grant) }),
       },
     };
   },

@@ -3,7 +3,7 @@ import { accountOf, userNamed } from './accounts.js';
 import { type Answer, restError, wrongShard } from './answers.js';
 import { liveEmbedToken } from './embed-tokens.js';
 import type { ApiRequest, Endpoint } from './endpoints.js';
-import { accessTokenIsLive } from './grants.js';
+import { accessTokenIsLive, accessTokenIsUnrevoked } from './grants.js';
 import { PARTNER_SHARD } from './shards.js';
 import type { Account, User } from './state.js';
 import { capIdenticalGets } from './throttling.js';
@@ -28,7 +28,7 @@ const PARTNER = {
   },
 };
 
-function authenticate(world: World, bearer: string | undefined): Caller {
+function authenticate(world: World, bearer: string | undefined, mayHaveExpired: boolean): Caller {
   if (bearer === undefined) throw restError(401, 'NO_AUTHORIZATION_HEADER', 'Send a bearer token.');
   if (bearer === world.options.integrationKey) {
     return {
@@ -48,7 +48,8 @@ function authenticate(world: World, bearer: string | undefined): Caller {
     };
   }
   const grant = world.grantsByToken.get(bearer);
-  if (!grant || !accessTokenIsLive(world, grant, bearer)) {
+  const passes = mayHaveExpired ? accessTokenIsUnrevoked : accessTokenIsLive;
+  if (!grant || !passes(world, grant, bearer)) {
     throw restError(401, 'INVALID_ACCESS_TOKEN', 'The access token is unknown, expired or revoked.');
   }
   return {
@@ -60,7 +61,8 @@ function authenticate(world: World, bearer: string | undefined): Caller {
 
 interface RestEndpoint extends Pick<Endpoint, 'operation' | 'method' | 'path'> {
   scope?: string;
-  onAnyShard?: boolean;
+  /** The call that finds a shard, and so works on any. */
+  isDiscovery?: boolean;
   /** The email that the call is about, where that is not the bearer's. */
   subject?(request: ApiRequest): string | undefined;
   answer(world: World, caller: Caller, request: ApiRequest): Answer;
@@ -81,8 +83,9 @@ export const rest = (endpoint: RestEndpoint): Endpoint => ({
     };
   },
   answer(world, request, call) {
-    const caller = authenticate(world, request.bearer);
-    if (!endpoint.onAnyShard && request.shard !== caller.account.shard) throw wrongShard();
+    const mayHaveExpired = Boolean(endpoint.isDiscovery) && world.settings.baseUrisTakesExpiredToken;
+    const caller = authenticate(world, request.bearer, mayHaveExpired);
+    if (!endpoint.isDiscovery && request.shard !== caller.account.shard) throw wrongShard();
     if (request.apiUser && world.embedTokens.has(request.bearer ?? '')) {
       throw restError(400, 'INVALID_X_API_USER_HEADER', 'Embed 2.0 takes no x-api-user header.');
     }

@@ -21,7 +21,7 @@ export function nextShard({ state }: World, countryCode: string): string {
   return `${region.name}${(placed % region.shards) + 1}`;
 }
 
-export const accessPoints = ({ url }: World, shard: string) => ({
+export const accessPoints = ({ url }: World, shard: string): { api: string; web: string } => ({
   api: `${url}/${shard}/`,
   web: `${url}/${shard}/web/`,
 });

@@ -86,6 +86,7 @@ export interface State {
   codes: Code[];
   grants: Grant[];
   partnerRegistered: boolean;
+  partnerId?: string;
   embedTokens: EmbedToken[];
   documents: { id: string; accountId: string }[];
   agreements: Agreement[];

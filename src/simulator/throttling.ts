@@ -3,23 +3,40 @@ import type { Call, Wait, World } from './world.js';
 
 const MINUTE = 60_000;
 
-/** Starts the wait, or starts it again. */
-export function startWait(world: World, wait: Wait): Answer {
-  wait.until = world.now() + wait.seconds * 1000;
-  const retryAfter = Math.ceil(wait.seconds);
+function tooManyRequests({ settings }: World, wait: Wait, secondsLeft: number): Answer {
+  const form = settings.retryAfterForm;
+  const retryAfter = Math.ceil(secondsLeft);
+  const inHeader = wait.omit !== 'header' && ['both', 'header', 'date'].includes(form);
+  const inBody = wait.omit !== 'body' && ['both', 'body'].includes(form);
+  // A client compares the date with its own clock, which `advanceClock` does not move.
+  const date = new Date((Math.ceil(Date.now() / 1000) + retryAfter) * 1000).toUTCString();
   return {
     status: 429,
-    headers: wait.omit === 'header' ? {} : { 'retry-after': String(retryAfter) },
+    headers: inHeader ? { 'retry-after': form === 'date' ? date : String(retryAfter) } : {},
     body: {
       code: 'THROTTLING_TOO_MANY_REQUESTS',
       message: 'Too many requests. Wait before the next one.',
-      ...(wait.omit !== 'body' && { retryAfter }),
+      ...(inBody && { retryAfter }),
     },
   };
 }
 
+/** Starts the wait, or starts it again. */
+export function startWait(world: World, wait: Wait): Answer {
+  wait.until = world.now() + wait.seconds * 1000;
+  return tooManyRequests(world, wait, wait.seconds);
+}
+
+/** Names the wait that a call falls under. */
+export function waitKeyOf({ settings }: World, caller: string, { endpoint }: Call): string {
+  return settings.throttleScope === 'endpoint' ? `${caller} ${endpoint}` : caller;
+}
+
 export function punishIfEarly(world: World, call: Call, wait: Wait | undefined): Answer | undefined {
   if (!wait || world.now() >= wait.until) return undefined;
+  if (world.settings.throttleScope === 'shared' && call.endpoint !== wait.endpoint) {
+    return tooManyRequests(world, wait, (wait.until - world.now()) / 1000);
+  }
   call.early = true;
   return startWait(world, wait);
 }
@@ -35,7 +52,8 @@ export function capIdenticalGets(world: World, call: Call, key: string): void {
   if (punishment) throw new Refusal(punishment);
   recent.times = recent.times.filter((time) => time > now - MINUTE);
   if (recent.times.length >= cap) {
-    recent.wait = { until: 0, seconds: Math.ceil(((recent.times[0] ?? now) + MINUTE - now) / 1000) };
+    const oldest = recent.times[0] ?? now;
+    recent.wait = { endpoint: call.endpoint, until: 0, seconds: Math.ceil((oldest + MINUTE - now) / 1000) };
     throw new Refusal(startWait(world, recent.wait));
   }
   recent.times.push(now);

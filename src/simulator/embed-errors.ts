@@ -1,0 +1,78 @@
+const EVERY_CALL = {
+  INVALID_ACCESS_TOKEN: 401,
+  MISSING_SCOPES: 403,
+  AUTHENTICATION_FAILED: 403,
+  INTERNAL_SERVER_ERROR: 500,
+};
+const BAD_FIELDS = { MISSING_REQUIRED_PARAMS: 400, INVALID_PARAMETER: 400 };
+
+/** The error codes that Adobe documents for each call of Embed 2.0, and the status of each. */
+export const EMBED_ERRORS = {
+  registerPartner: {
+    INVALID_PARAMETER: 400,
+    DOMAIN_NOT_ELIGIBLE: 400,
+    INVALID_JSON: 400,
+    MISSING_REQUIRED_PARAM: 400,
+    INVALID_ACCESS_TOKEN: 401,
+    MISSING_SCOPES: 403,
+    ORG_DOMAINS_NOT_FOUND: 404,
+    TECHNICAL_ACCOUNT_ID_ALREADY_EXISTS: 409,
+    INTERNAL_SERVER_ERROR: 500,
+  },
+  createEmbedAccount: {
+    ...EVERY_CALL,
+    ...BAD_FIELDS,
+    INVALID_JSON: 400,
+    ACCOUNT_ALREADY_EXISTS: 409,
+    ACCOUNT_COULD_NOT_BE_CONFIGURED: 500,
+  },
+  updateAccount: {
+    ...EVERY_CALL,
+    ...BAD_FIELDS,
+    INVALID_INPUT: 400,
+    INVALID_JSON: 400,
+    PERMISSION_DENIED: 403,
+    ACCOUNT_NOT_FOUND: 404,
+    ACCOUNT_ALREADY_EXISTS: 409,
+  },
+  getAccount: { ...EVERY_CALL, INVALID_INPUT: 400, PERMISSION_DENIED: 403, ACCOUNT_NOT_FOUND: 404 },
+  listAccounts: {
+    INVALID_PARAMETER: 400,
+    PAGE_SIZE_LIMIT_EXCEEDED: 400,
+    INVALID_TOKEN: 401,
+    MISSING_SCOPES: 401,
+    AUTHENTICATION_FAILED: 401,
+    PERMISSION_DENIED: 403,
+    INTERNAL_SERVER_ERROR: 500,
+  },
+  createUser: {
+    ...EVERY_CALL,
+    ...BAD_FIELDS,
+    MAXIMUM_USERS_FOR_ACCOUNT_LIMIT_EXCEEDED: 403,
+    PERMISSION_DENIED: 403,
+    ACCOUNT_NOT_FOUND: 404,
+    USER_ALREADY_EXISTS: 409,
+    USER_COULD_NOT_BE_CREATED: 500,
+  },
+  getUser: {
+    ...EVERY_CALL,
+    INVALID_PARAMETER: 400,
+    INVALID_ACCESS_TOKEN: 400,
+    PERMISSION_DENIED: 403,
+    USER_NOT_FOUND: 404,
+  },
+  userToken: {
+    BAD_REQUEST: 400,
+    INVALID_REQUEST: 400,
+    INVALID_AUTHENTICATING_TOKEN: 401,
+    AUTHENTICATION_FAILED: 403,
+    PERMISSION_DENIED: 403,
+    INTERNAL_SERVER_ERROR: 500,
+  },
+};
+
+export function documentedStatus(operation: string, code: string): number | undefined {
+  const byOperation: Record<string, Record<string, number> | undefined> = EMBED_ERRORS;
+  const statuses = byOperation[operation] ?? {};
+  return Object.hasOwn(statuses, code) ? statuses[code] : undefined;
+}
