@@ -1,5 +1,8 @@
+import { randomUUID } from 'node:crypto';
+import type { z } from 'zod';
 import type { AccountFields } from '../contract/account.js';
 import type { CustomerRequest } from '../contract/request.js';
+import { sendRequest } from '../outbound/request.js';
 import { readConsentError } from './errors.js';
 import { isTrusted, tidyAccessPoint } from './hosts.js';
 import * as replies from './replies.js';
@@ -16,48 +19,46 @@ export interface SignSettings extends TransportSettings {
   discoveryUrl: string;
 }
 
-export type SignClient = ReturnType<typeof createSignClient>;
+/** A token reader may be waiting behind the look-up of a shard, which is seldom more than a precaution. */
+const LOOK_UP_TIMEOUT_MS = 3000;
 
-export function createSignClient(settings: SignSettings) {
+type ReplyOf<Schema> = Promise<z.output<Schema>>;
+
+/** The calls of the consent flow, and those that any user's token can make. */
+export interface SignClient {
+  discoveryUrl: string;
+  /** Adobe's sign-in page, to which an admin is sent for consent. */
+  authorizeUrl: (state: string) => string;
+  /** Opens the sign-in page as a browser would, and says whether Adobe refuses before anyone signs in. */
+  tryAuthorizeUrl: () => Promise<{ status: number; error: string | undefined }>;
+  /** The access point in our spelling, if a secret may go there. */
+  trusted: (text: string | undefined) => string | undefined;
+  locatePartner: () => ReplyOf<typeof replies.BaseUris>;
+  locateAccount: (accessToken: string) => ReplyOf<typeof replies.BaseUris>;
+  createAccount: (
+    accessPoint: string,
+    request: CustomerRequest,
+    account: AccountFields,
+  ) => ReplyOf<typeof replies.CreatedAccount>;
+  exchange: (accessPoint: string, code: string) => ReplyOf<typeof replies.Exchanged>;
+  refresh: (accessPoint: string, refreshToken: string) => ReplyOf<typeof replies.Refreshed>;
+  revoke: (accessPoint: string, token: string) => ReplyOf<typeof replies.Done>;
+  currentUser: (accessPoint: string, accessToken: string) => ReplyOf<typeof replies.User>;
+  currentAccount: (accessPoint: string, accessToken: string) => ReplyOf<typeof replies.Account>;
+}
+
+export function createSignClient(settings: SignSettings): SignClient {
   const { integrationKey, discoveryUrl, redirectUri } = settings;
   const application = { client_id: settings.clientId, client_secret: settings.clientSecret };
   const baseUris = { accessPoint: discoveryUrl, path: 'api/rest/v6/baseUris', reply: replies.BaseUris };
-  // A token reader may be waiting behind a look-up that is seldom more than a precaution.
-  const impatient = { ...settings, timeoutMs: Math.min(settings.timeoutMs, 3000) };
-
-  function authorizeUrl(state: string) {
-    const url = new URL(settings.authorizeUrl);
-    const query = {
-      response_type: 'code',
-      client_id: settings.clientId,
-      redirect_uri: redirectUri,
-      scope: settings.scopes,
-      state,
-    };
-    for (const [name, value] of Object.entries(query)) url.searchParams.set(name, value);
-    return url.href;
-  }
+  const withShortTimeout = { ...settings, timeoutMs: Math.min(settings.timeoutMs, LOOK_UP_TIMEOUT_MS) };
 
   return {
     discoveryUrl,
-    authorizeUrl,
+    authorizeUrl: (state) => authorizeUrl(settings, state),
+    tryAuthorizeUrl: () => tryAuthorizeUrl(settings),
 
-    /** Opens the sign-in page as a browser would, and says whether Adobe refuses before anyone signs in. */
-    async tryAuthorizeUrl() {
-      const response = await fetch(authorizeUrl('check'), {
-        redirect: 'manual',
-        signal: AbortSignal.timeout(settings.timeoutMs),
-      });
-      await response.body?.cancel();
-      const error = URL.parse(response.headers.get('location') ?? '')?.searchParams.get('error');
-      return {
-        status: response.status,
-        error: error ? (readConsentError(error).adobeCode ?? 'an error') : undefined,
-      };
-    },
-
-    /** The access point in our spelling, if a secret may go there. */
-    trusted(text: string | undefined) {
+    trusted(text) {
       const accessPoint = tidyAccessPoint(text ?? '');
       return accessPoint && isTrusted(accessPoint, settings.extraOrigins) ? accessPoint : undefined;
     },
@@ -65,10 +66,10 @@ export function createSignClient(settings: SignSettings) {
     locatePartner: () =>
       send(settings, { ...baseUris, operation: 'partnerBaseUris', bearer: integrationKey }),
 
-    locateAccount: (accessToken: string) =>
-      send(impatient, { ...baseUris, operation: 'baseUris', bearer: accessToken }),
+    locateAccount: (accessToken) =>
+      send(withShortTimeout, { ...baseUris, operation: 'baseUris', bearer: accessToken }),
 
-    createAccount(accessPoint: string, request: CustomerRequest, account: AccountFields) {
+    createAccount(accessPoint, request, account) {
       const { email, phone, title } = request.admin;
       const { firstName, lastName } = account;
       const locale = request.locale?.replaceAll('-', '_');
@@ -90,7 +91,7 @@ export function createSignClient(settings: SignSettings) {
       });
     },
 
-    exchange: (accessPoint: string, code: string) =>
+    exchange: (accessPoint, code) =>
       send(settings, {
         operation: 'exchange',
         accessPoint,
@@ -99,7 +100,7 @@ export function createSignClient(settings: SignSettings) {
         reply: replies.Exchanged,
       }),
 
-    refresh: (accessPoint: string, refreshToken: string) =>
+    refresh: (accessPoint, refreshToken) =>
       send(settings, {
         operation: 'refresh',
         accessPoint,
@@ -108,7 +109,7 @@ export function createSignClient(settings: SignSettings) {
         reply: replies.Refreshed,
       }),
 
-    revoke: (accessPoint: string, token: string) =>
+    revoke: (accessPoint, token) =>
       send(settings, {
         operation: 'revoke',
         accessPoint,
@@ -117,7 +118,7 @@ export function createSignClient(settings: SignSettings) {
         reply: replies.Done,
       }),
 
-    currentUser: (accessPoint: string, accessToken: string) =>
+    currentUser: (accessPoint, accessToken) =>
       send(settings, {
         operation: 'currentUser',
         accessPoint,
@@ -126,7 +127,7 @@ export function createSignClient(settings: SignSettings) {
         reply: replies.User,
       }),
 
-    currentAccount: (accessPoint: string, accessToken: string) =>
+    currentAccount: (accessPoint, accessToken) =>
       send(settings, {
         operation: 'currentAccount',
         accessPoint,
@@ -135,4 +136,29 @@ export function createSignClient(settings: SignSettings) {
         reply: replies.Account,
       }),
   };
+}
+
+function authorizeUrl(settings: SignSettings, state: string): string {
+  const url = new URL(settings.authorizeUrl);
+  const query = {
+    response_type: 'code',
+    client_id: settings.clientId,
+    redirect_uri: settings.redirectUri,
+    scope: settings.scopes,
+    state,
+  };
+  for (const [name, value] of Object.entries(query)) url.searchParams.set(name, value);
+  return url.href;
+}
+
+async function tryAuthorizeUrl(settings: SignSettings): ReturnType<SignClient['tryAuthorizeUrl']> {
+  const { status, headers } = await sendRequest(settings.proxyRules, {
+    url: authorizeUrl(settings, 'check'),
+    method: 'GET',
+    headers: { accept: '*/*', 'x-request-id': randomUUID() },
+    timeoutMs: settings.timeoutMs,
+  });
+  const error = URL.parse(headers.location ?? '')?.searchParams.get('error');
+  if (!error) return { status, error: undefined };
+  return { status, error: readConsentError(error).adobeCode ?? 'an error' };
 }

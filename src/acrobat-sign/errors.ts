@@ -12,8 +12,22 @@ export type Operation =
   | 'proxy'
   | Embed2Operation;
 
+/** The reasons that any call can fail for. */
+type GeneralReason = 'adobe_throttled' | 'adobe_unavailable' | 'wrong_shard';
+
+type OAuthReason =
+  | GeneralReason
+  | 'account_rejected'
+  | 'adobe_refused'
+  | 'client_credentials_rejected'
+  | 'email_taken'
+  | 'grant_revoked'
+  | 'integration_key_rejected'
+  | 'scope_missing'
+  | 'terms_not_accepted';
+
 export type AdobeReason =
-  ReturnType<typeof classify | typeof classifyEmbed2> | 'untrusted_host' | 'platform_not_configured';
+  OAuthReason | ReturnType<typeof classifyEmbed2> | 'untrusted_host' | 'platform_not_configured';
 
 /** Carries a code and never Adobe's own words, which can repeat the secrets of the request. */
 export class AdobeError extends Error {
@@ -29,13 +43,14 @@ export class AdobeError extends Error {
   }
 
   /** Whether Adobe may have done what was asked, although we did not hear so. */
-  get outcomeUnknown() {
+  get outcomeUnknown(): boolean {
     return this.reason === 'adobe_unavailable' && !this.facts.neverSent;
   }
 }
 
-export const isAdobeError = (error: unknown, ...reasons: AdobeReason[]): error is AdobeError =>
-  error instanceof AdobeError && reasons.includes(error.reason);
+export function isAdobeError(error: unknown, ...reasons: AdobeReason[]): error is AdobeError {
+  return error instanceof AdobeError && reasons.includes(error.reason);
+}
 
 const DEAD_GRANT = ['INVALID_GRANT', 'EXPIRED_TOKEN', 'INVALID_TOKEN'];
 const BAD_CLIENT = ['INVALID_CLIENT', 'UNAUTHORIZED_CLIENT'];
@@ -48,15 +63,15 @@ const BAD_ACCOUNT = [
   'BAD_REQUEST',
 ];
 
-/** What means the same from every call. */
-export function classifyAny(status: number, code: string) {
+/** Reads the answers that mean the same from every call. Any other gives undefined. */
+export function classifyAny(status: number, code: string): GeneralReason | undefined {
   if (status === 429) return 'adobe_throttled';
   if (status < 400 || status >= 500 || status === 408) return 'adobe_unavailable';
   return code === 'INVALID_API_ACCESS_POINT' ? 'wrong_shard' : undefined;
 }
 
-/** A status alone never condemns a grant: Adobe has answered 401 to a malformed request. */
-export function classify(operation: Operation, status: number, adobeCode: string) {
+/** A status alone never means that a grant is revoked: Adobe has answered 401 to a malformed request. */
+export function classify(operation: Operation, status: number, adobeCode: string): OAuthReason {
   const code = adobeCode.toUpperCase();
   const general = classifyAny(status, code);
   if (general) return general;
@@ -65,9 +80,8 @@ export function classify(operation: Operation, status: number, adobeCode: string
     case 'createAccount':
       if (code === 'EMAIL_CANNOT_BE_ADDED') return 'email_taken';
       if (status === 401 || status === 403) return 'integration_key_rejected';
-      return operation === 'createAccount' && BAD_ACCOUNT.includes(code)
-        ? 'account_rejected'
-        : 'adobe_refused';
+      if (operation === 'createAccount' && BAD_ACCOUNT.includes(code)) return 'account_rejected';
+      return 'adobe_refused';
     case 'exchange':
     case 'refresh':
     case 'revoke':
@@ -79,10 +93,16 @@ export function classify(operation: Operation, status: number, adobeCode: string
   }
 }
 
+const CONSENT_FAILURES = ['INVALID_REQUEST', 'UNAUTHORIZED_CLIENT', 'INVALID_SCOPE', 'SERVER_ERROR'];
+
+export interface ConsentError {
+  reason: 'consent_denied' | 'consent_failed';
+  adobeCode: string | null;
+}
+
 /** Reads the `error` of an OAuth redirect. It comes through a browser, so only known codes are kept. */
-export function readConsentError(error: string) {
+export function readConsentError(error: string): ConsentError {
   const code = error.trim().toUpperCase();
-  if (code === 'ACCESS_DENIED') return { reason: 'consent_denied', adobeCode: code } as const;
-  const known = ['INVALID_REQUEST', 'UNAUTHORIZED_CLIENT', 'INVALID_SCOPE', 'SERVER_ERROR'].includes(code);
-  return { reason: 'consent_failed', adobeCode: known ? code : null } as const;
+  if (code === 'ACCESS_DENIED') return { reason: 'consent_denied', adobeCode: code };
+  return { reason: 'consent_failed', adobeCode: CONSENT_FAILURES.includes(code) ? code : null };
 }

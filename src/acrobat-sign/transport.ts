@@ -1,21 +1,35 @@
+import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
+import { toNetworkFailure, type NetworkFailure } from '../outbound/failures.js';
+import type { ProxyRules } from '../outbound/proxy-rules.js';
+import { sendRequest, type OutboundReply, type OutboundRequest } from '../outbound/request.js';
 import { AdobeError, classify, type AdobeReason, type Operation } from './errors.js';
 import { isTrusted } from './hosts.js';
+import { retryAfterMs } from './retry-after.js';
 
 const MAX_REPLY_BYTES = 1024 * 1024;
-const MAX_RETRY_AFTER_SECONDS = 24 * 3600;
-const NEVER_SENT = ['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN', 'UND_ERR_CONNECT_TIMEOUT'];
+const SECRET_FIELDS = ['client_secret', 'code', 'refresh_token', 'token', 'actor_token'];
+
+/** What the log says of a call, beside its operation, access point and outcome. */
+export interface CallDetails {
+  /** Sent as `x-request-id`. Adobe's support can find a call by it. */
+  requestId: string;
+  /** The error's code, if the call failed. */
+  code?: string;
+}
 
 export interface TransportSettings {
   extraOrigins: readonly string[];
   timeoutMs: number;
-  onCall?: (operation: Operation, accessPoint: string, outcome: string) => void;
+  proxyRules: ProxyRules;
+  /** Hears of every call when it ends. The outcome is `ok` or a reason. */
+  onCall?: (operation: Operation, accessPoint: string, outcome: string, details: CallDetails) => void;
 }
 
 export interface Call<Reply> {
   operation: Operation;
   classify?: (operation: Operation, status: number, code: string) => AdobeReason;
-  /** POST if there is a body, and GET if not, unless given. */
+  /** If this is left out, a call with a body is a POST, and one without is a GET. */
   method?: 'PUT';
   accessPoint: string;
   path: string;
@@ -33,92 +47,96 @@ const ErrorReply = z
   })
   .catch({});
 
-/** One bounded call: to a trusted host only, following no redirect, with every failure coded. */
-export async function send<Reply>(settings: TransportSettings, call: Call<Reply>) {
-  let outcome = 'ok';
+/** Makes one bounded call, to a trusted host only. It follows no redirect, and every failure is an `AdobeError`. */
+export async function send<Reply>(settings: TransportSettings, call: Call<Reply>): Promise<Reply> {
+  const requestId = randomUUID();
+  let failure: AdobeError | undefined;
   try {
-    return await attempt(settings, call);
+    return await attempt(settings, call, requestId);
   } catch (error) {
-    outcome = (error as AdobeError).reason;
+    failure = error as AdobeError;
     throw error;
   } finally {
-    settings.onCall?.(call.operation, call.accessPoint, outcome);
+    const details = { requestId, code: failure?.code };
+    settings.onCall?.(call.operation, call.accessPoint, failure?.reason ?? 'ok', details);
   }
 }
 
-async function attempt<Reply>(settings: TransportSettings, call: Call<Reply>): Promise<Reply> {
-  const { operation, accessPoint } = call;
-  const where = `${operation} at ${accessPoint}`;
-  if (!isTrusted(accessPoint, settings.extraOrigins)) {
-    throw new AdobeError(
-      'untrusted_host',
-      'UNTRUSTED_HOST',
-      `${where} was not sent: the host is not trusted.`,
-    );
-  }
-  const unavailable = (code: string) =>
-    new AdobeError('adobe_unavailable', code, `${where} failed: ${code}.`, {
-      neverSent: NEVER_SENT.includes(code),
-    });
-
-  let response: Response;
-  let text: string | undefined;
-  try {
-    response = await fetch(accessPoint + call.path, {
-      method: call.method ?? (call.json || call.form ? 'POST' : 'GET'),
-      headers: {
-        accept: 'application/json',
-        ...(call.bearer && { authorization: `Bearer ${call.bearer}` }),
-        ...(call.json && { 'content-type': 'application/json' }),
-      },
-      body: call.form ? new URLSearchParams(call.form) : call.json && JSON.stringify(call.json),
-      redirect: 'manual',
-      signal: AbortSignal.timeout(settings.timeoutMs),
-    });
-    text = await readAtMost(response, MAX_REPLY_BYTES);
-  } catch (error) {
-    throw unavailable(networkCode(error));
-  }
-  if (text === undefined) throw unavailable('REPLY_TOO_LARGE');
-
-  const body = parseJson(text);
-  if (response.ok) {
-    const parsed = call.reply.safeParse(body);
-    if (!parsed.success) throw unavailable('REPLY_MALFORMED');
-    return parsed.data;
+async function attempt<Reply>(
+  settings: TransportSettings,
+  call: Call<Reply>,
+  requestId: string,
+): Promise<Reply> {
+  if (!isTrusted(call.accessPoint, settings.extraOrigins)) {
+    const message = `${describe(call)} was not sent: the host is not trusted.`;
+    throw new AdobeError('untrusted_host', 'UNTRUSTED_HOST', message);
   }
 
-  const { status } = response;
-  const failure = ErrorReply.parse(body);
+  const request = toRequest(call, requestId, settings.timeoutMs);
+  const reply = await sendRequest(settings.proxyRules, request).catch((error: unknown) => {
+    throw unavailable(call, toNetworkFailure(error));
+  });
+  if (reply.status >= 300) throw refusal(call, reply);
+
+  const parsed = call.reply.safeParse(parseJson(reply.text));
+  if (!parsed.success) throw unavailable(call, { code: 'REPLY_MALFORMED', neverSent: false });
+  return parsed.data;
+}
+
+function toRequest(call: Call<unknown>, requestId: string, timeoutMs: number): OutboundRequest {
+  const content = contentOf(call);
+  return {
+    url: call.accessPoint + call.path,
+    method: call.method ?? (content ? 'POST' : 'GET'),
+    headers: {
+      accept: 'application/json',
+      authorization: call.bearer ? `Bearer ${call.bearer}` : undefined,
+      'content-type': content?.type,
+      'x-request-id': requestId,
+    },
+    body: content?.text,
+    timeoutMs,
+    maxReplyBytes: MAX_REPLY_BYTES,
+  };
+}
+
+function contentOf({ form, json }: Call<unknown>): { type: string; text: string } | undefined {
+  if (form) {
+    const text = new URLSearchParams(form).toString();
+    return { type: 'application/x-www-form-urlencoded;charset=UTF-8', text };
+  }
+  return json && { type: 'application/json', text: JSON.stringify(json) };
+}
+
+function describe(call: Call<unknown>): string {
+  return `${call.operation} at ${call.accessPoint}`;
+}
+
+function unavailable(
+  call: Call<unknown>,
+  { code, neverSent }: Pick<NetworkFailure, 'code' | 'neverSent'>,
+): AdobeError {
+  return new AdobeError('adobe_unavailable', code, `${describe(call)} failed: ${code}.`, { neverSent });
+}
+
+function refusal(call: Call<unknown>, { status, headers, text }: OutboundReply): AdobeError {
+  const body = ErrorReply.parse(parseJson(text));
   const secrets = [call.bearer, ...SECRET_FIELDS.map((field) => call.form?.[field])];
-  const code = [failure.code, failure.error].find((text) => isCode(text, secrets)) ?? `HTTP_${status}`;
-  const reason = (call.classify ?? classify)(operation, status, code);
-  throw new AdobeError(reason, code, `${where} answered ${status} ${code}.`, {
+  const code = [body.code, body.error].find((candidate) => isCode(candidate, secrets)) ?? `HTTP_${status}`;
+  const reason = (call.classify ?? classify)(call.operation, status, code);
+  return new AdobeError(reason, code, `${describe(call)} answered ${status} ${code}.`, {
     status,
-    retryAfterMs: retryAfterMs(response.headers.get('retry-after'), failure.retryAfter),
+    retryAfterMs: retryAfterMs(headers['retry-after'], body.retryAfter),
   });
 }
 
-const SECRET_FIELDS = ['client_secret', 'code', 'refresh_token', 'token', 'actor_token'];
-
 /** Adobe's codes are words in one letter case. Anything else in their place could be an echo of a secret. */
-function isCode(text: string | undefined, secrets: (string | undefined)[]) {
+function isCode(text: string | undefined, secrets: (string | undefined)[]): boolean {
   if (!text || text.length > 64 || !/^([A-Z][A-Z0-9_]*|[a-z][a-z_]*)$/.test(text)) return false;
   return !secrets.some((secret) => secret && text.toLowerCase().includes(secret.toLowerCase().slice(0, 16)));
 }
 
-async function readAtMost(response: Response, limit: number) {
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  for await (const chunk of (response.body ?? []) as AsyncIterable<Uint8Array>) {
-    size += chunk.length;
-    if (size > limit) return undefined;
-    chunks.push(chunk);
-  }
-  return new TextDecoder().decode(Buffer.concat(chunks));
-}
-
-/** An empty reply is null and one that is not JSON stays text. Adobe's samples have spaces in their keys. */
+/** An empty reply is null, and one that is not JSON stays text. Keys are trimmed, as Adobe's samples have spaces in them. */
 function parseJson(text: string): unknown {
   if (!text.trim()) return null;
   try {
@@ -127,16 +145,4 @@ function parseJson(text: string): unknown {
   } catch {
     return text;
   }
-}
-
-function networkCode(error: unknown) {
-  const { name, cause } = error as { name?: string; cause?: { code?: unknown } };
-  if (name === 'TimeoutError') return 'TIMEOUT';
-  return typeof cause?.code === 'string' ? cause.code : 'NETWORK_ERROR';
-}
-
-function retryAfterMs(header: string | null, fromBody = 0) {
-  const fromHeader = Number(header) || (Date.parse(header ?? '') - Date.now()) / 1000 || 0;
-  const seconds = Math.max(fromHeader, fromBody);
-  return seconds > 0 ? Math.min(seconds, MAX_RETRY_AFTER_SECONDS) * 1000 : undefined;
 }

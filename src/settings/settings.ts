@@ -5,6 +5,7 @@ import { isTrusted, isTrustedIms, tidyAccessPoint } from '../acrobat-sign/hosts.
 import { PLATFORMS, type Platform } from '../contract/platform.js';
 import type { AccountType } from '../contract/request.js';
 import type { Keyring } from '../crypto/keyring.js';
+import { readProxyRules, type ProxyRules } from '../outbound/proxy-rules.js';
 import { describeProblem } from './problems.js';
 import { ROLES, type Role } from './roles.js';
 import { resolveEnvironment, type Environment, type SettingProblem } from './secret-files.js';
@@ -25,6 +26,8 @@ export interface Settings {
   /** It has no trailing slash. */
   publicUrl: string;
   trustProxy?: string[];
+  /** The forward proxies that calls out go through. */
+  proxyRules: ProxyRules;
   rateLimit: number;
   logLevel: Variables['LOG_LEVEL'];
   apiKey?: string;
@@ -66,14 +69,17 @@ export function readSettings(environment: Environment, roles: readonly Role[] = 
     const lines = problems.map((problem) => describeProblem(problem, env));
     throw new Error(['The settings are not usable:', ...lines].join('\n  '));
   }
-  return toSettings(values, roles, configuredPlatforms(env));
+  return toSettings(values, roles, env);
 }
 
 const withoutTrailingSlashes = (url: string) => url.replace(/(?<!\/)\/+$/, '');
 
-function toSettings(values: Variables, roles: readonly Role[], platforms: Platform[]): Settings {
+function toSettings(values: Variables, roles: readonly Role[], env: Environment): Settings {
+  const platforms = configuredPlatforms(env);
+  const proxyRules = readProxyRules(env);
   const publicUrl = withoutTrailingSlashes(new URL(values.PUBLIC_URL).href);
   const adobe = {
+    proxyRules,
     discoveryUrl: tidyAccessPoint(values.SIGN_DISCOVERY_URL) ?? '',
     extraOrigins: values.SIGN_EXTRA_ORIGINS,
     timeoutMs: values.SIGN_TIMEOUT,
@@ -84,6 +90,7 @@ function toSettings(values: Variables, roles: readonly Role[], platforms: Platfo
     port: values.PORT,
     publicUrl,
     trustProxy: values.TRUST_PROXY,
+    proxyRules,
     rateLimit: values.RATE_LIMIT,
     logLevel: values.LOG_LEVEL,
     apiKey: values.API_KEY,
