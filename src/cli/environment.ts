@@ -1,29 +1,60 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { parseEnv } from 'node:util';
+import { parseEnvFile } from '../settings/env-file.js';
 import type { Environment } from '../settings/settings.js';
 import { readTextFile } from '../settings/text-file.js';
+
+const ENV_FILE = '.env';
 
 /** In `DATA_DIR` while `dev` runs: the settings that it chose for itself. */
 export const DEV_SETTINGS = 'running.json';
 
-/** Node's parser takes a line of spaces, or an indented comment, for part of the next name. */
-const unindent = (text: string) => text.replace(/^[^\S\n]+/gm, '');
+/** The process's environment, over what `.env` in the working folder says. Warnings go to stderr. */
+export function loadEnvironment(): Environment {
+  return { ...readEnvFile(), ...process.env };
+}
 
-/** The process's environment, over what `.env` in the working folder says. */
-export const loadEnvironment = (): Environment => ({
-  ...(existsSync('.env') && parseEnv(unindent(readTextFile('.env')))),
-  ...process.env,
-});
+function readEnvFile(): Environment {
+  if (!existsSync(ENV_FILE)) return {};
+  if (statSync(ENV_FILE).isDirectory()) {
+    warnOnce(`${ENV_FILE} is a folder, so no settings are read from it.`);
+    return {};
+  }
 
-export const dataDir = (env: Environment) => resolve(env.DATA_DIR?.trim() ? env.DATA_DIR : '.data');
+  const { assignments, strayLines } = parseEnvFile(readTextFile(ENV_FILE));
+  for (const line of strayLines)
+    warnOnce(`${ENV_FILE}, line ${line}: this is not NAME=value, and is ignored.`);
 
-/** The same, completed by a `dev` that is running here, so that other commands work against it. */
+  const env: Environment = {};
+  for (const { name, value, line, doubts } of assignments.values()) {
+    env[name] = value;
+    const warn = (problem: string) => warnOnce(`${ENV_FILE}, line ${line}: ${name} ${problem}`);
+    const override = process.env[name];
+    if (override === undefined) doubts.forEach(warn);
+    else if (override === '' && value !== '') warn('is empty in the environment, which hides this value.');
+  }
+  return env;
+}
+
+const warningsGiven = new Set<string>();
+
+/** A command may load the same file more than once. */
+function warnOnce(warning: string): void {
+  const key = `${resolve(ENV_FILE)}: ${warning}`;
+  if (!warningsGiven.has(key)) console.error(`Warning: ${warning}`);
+  warningsGiven.add(key);
+}
+
+export const dataDir = (env: Environment): string => resolve(env.DATA_DIR?.trim() ? env.DATA_DIR : '.data');
+
+/** The environment, completed by a `dev` that is running here, so that other commands work against it. */
 export function environmentOfService(): Environment {
   const env = loadEnvironment();
   const file = join(dataDir(env), DEV_SETTINGS);
-  const chosen = existsSync(file) ? (JSON.parse(readFileSync(file, 'utf8')) as Environment) : {};
-  // Settings that name their own database are those of another deployment.
-  const elsewhere = chosen.DATABASE_URL && [env.DATABASE_URL, env.DATABASE_URL_FILE].some(Boolean);
-  return elsewhere ? env : { ...env, ...chosen };
+  if (!existsSync(file)) return env;
+
+  const chosenByDev = JSON.parse(readFileSync(file, 'utf8')) as Environment;
+  const namesOwnDatabase = [env.DATABASE_URL, env.DATABASE_URL_FILE].some(Boolean);
+  const isAnotherDeployment = namesOwnDatabase && chosenByDev.DATABASE_URL !== undefined;
+  return isAnotherDeployment ? env : { ...env, ...chosenByDev };
 }

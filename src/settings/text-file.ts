@@ -2,12 +2,24 @@ import { isUtf8 } from 'node:buffer';
 import { readFileSync } from 'node:fs';
 import iconv from 'iconv-lite';
 
+class UnreadableText extends Error {
+  constructor(
+    readonly line: number,
+    encodingsTried: string,
+  ) {
+    super(`Line ${line} is not readable as ${encodingsTried}. Save the file as UTF-8, or name its encoding.`);
+  }
+}
+
 export function readTextFile(path: string): string {
   const bytes = readFileSync(path);
   try {
     return decodeText(bytes).text;
   } catch (error) {
-    throw new Error(`${path} is not readable as text. Save it as UTF-8.`, { cause: error });
+    if (!(error instanceof UnreadableText)) throw error;
+    throw new Error(`Line ${error.line} of ${path} is not readable as text. Save it as UTF-8.`, {
+      cause: error,
+    });
   }
 }
 
@@ -26,10 +38,7 @@ export function decodeText(bytes: Buffer, namedEncoding?: string): { text: strin
   const garbledAt = text.search(guessed ? NOT_WESTERN : REPLACEMENT_CHARACTER);
   if (garbledAt >= 0) {
     const line = text.slice(0, garbledAt).split('\n').length;
-    const tried = knownEncoding ?? 'UTF-8 or Windows-1252';
-    throw new Error(
-      `Line ${line} is not readable as ${tried}. Save the file as UTF-8, or name its encoding.`,
-    );
+    throw new UnreadableText(line, knownEncoding ?? 'UTF-8 or Windows-1252');
   }
   return { text, guessed };
 }

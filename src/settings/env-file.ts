@@ -1,0 +1,99 @@
+// Reads `.env`. Values come out as Node's own parser gives them. That parser is not used, because it cannot
+// say what it dropped, and because it takes a stray line for part of the next name, which loses that setting.
+
+interface Assignment {
+  name: string;
+  value: string;
+  line: number;
+  /** Why the value may not be what its writer meant. Each completes a sentence that begins with the name. */
+  doubts: string[];
+}
+
+export interface EnvFile {
+  /** The last assignment to each name. */
+  assignments: Map<string, Assignment>;
+  /** The numbers of the lines that are neither a setting nor a comment. */
+  strayLines: number[];
+}
+
+interface Reading {
+  value: string;
+  doubts: string[];
+  /** The index of the value's last line. */
+  lastIndex: number;
+}
+
+const QUOTES = ['"', "'", '`'];
+
+export function parseEnvFile(text: string): EnvFile {
+  const lines = text.split('\n').map((line) => line.trimStart());
+  const file: EnvFile = { assignments: new Map(), strayLines: [] };
+
+  for (let index = 0; index < lines.length; index++) {
+    const source = lines[index] ?? '';
+    if (isBlankOrComment(source)) continue;
+    const line = index + 1;
+    const [, name, written = ''] = /^(?:export\s+)?([\w.-]+)\s*=(.*)$/s.exec(source) ?? [];
+    if (!name) {
+      file.strayLines.push(line);
+      continue;
+    }
+
+    const { value, doubts, lastIndex } =
+      readQuoted(written.trimStart(), lines, index) ?? readBare(written, index);
+    if (/\$\{\w+\}/.test(value)) doubts.push('holds a ${…}, which is not expanded. Write the value itself.');
+    const earlier = file.assignments.get(name);
+    if (earlier && earlier.value !== value) doubts.push(`replaces another value, on line ${earlier.line}.`);
+    file.assignments.set(name, { name, value, line, doubts });
+    index = lastIndex;
+  }
+  return file;
+}
+
+const isBlankOrComment = (text: string) => /^\s*(?:#|$)/.test(text);
+
+/** Returns nothing unless `written` opens a quote that this line or a later one closes. */
+function readQuoted(written: string, lines: string[], firstIndex: number): Reading | undefined {
+  const quote = written.charAt(0);
+  if (!QUOTES.includes(quote)) return undefined;
+
+  const parts: string[] = [];
+  for (let index = firstIndex; index < lines.length; index++) {
+    const part = index === firstIndex ? written.slice(1) : (lines[index] ?? '');
+    const end = part.indexOf(quote);
+    if (end < 0) {
+      parts.push(part);
+      continue;
+    }
+    const inside = [...parts, part.slice(0, end)].join('\n');
+    const value = quote === '"' ? inside.replaceAll('\\n', '\n') : inside;
+
+    const doubts: string[] = [];
+    if (!isBlankOrComment(part.slice(end + 1))) {
+      doubts.push(`has text after its closing quote on line ${index + 1}, which is dropped.`);
+    }
+    if (value !== inside && !value.includes('-----BEGIN')) {
+      doubts.push('has a \\n, which becomes a line break. To keep it, use single quotes.');
+    }
+    return { value, doubts, lastIndex: index };
+  }
+  return undefined;
+}
+
+function readBare(written: string, index: number): Reading {
+  const [beforeComment = ''] = written.split('#', 1);
+  const value = beforeComment.trim();
+  const hasComment = beforeComment !== written;
+
+  const doubts: string[] = [];
+  if (hasComment && !/\s$/.test(beforeComment)) {
+    doubts.push(
+      'ends at the #, which starts a comment. If the # is part of the value, put the value in quotes.',
+    );
+  }
+  if (QUOTES.includes(value.charAt(0)))
+    doubts.push('has a quote that is never closed, and so is part of the value.');
+  if (/^[“”„‘’]/.test(value))
+    doubts.push('has curly quotes, which are part of the value. Use straight ones.');
+  return { value, doubts, lastIndex: index };
+}
