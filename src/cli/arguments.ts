@@ -1,17 +1,20 @@
 import { InvalidArgumentError } from 'commander';
 
-export const wholeNumber = (least: number) => (text: string) => {
-  if (!/^\d+$/.test(text) || Number(text) < least)
-    throw new InvalidArgumentError(`Give a whole number, ${least} or more.`);
-  return Number(text);
-};
+export function wholeNumber(min: number): (text: string) => number {
+  return (text) => {
+    if (/^\d+$/.test(text) && Number(text) >= min) return Number(text);
+    throw new InvalidArgumentError(`Give a whole number, ${min} or more.`);
+  };
+}
 
 /** A comma-separated list, for a flag that may be given more than once. */
-export const someOf =
-  <Choice extends string>(choices: readonly Choice[]) =>
-  (list: string, earlier: Choice[] = []) => {
-    const chosen = list.split(',').map((name) => choices.find((choice) => choice === name.trim()));
-    if (!chosen.every((choice) => choice !== undefined))
-      throw new InvalidArgumentError(`Choose from ${choices.join(', ')}.`);
-    return [...new Set([...earlier, ...chosen])];
-  };
+export function someOf<Choice extends string>(
+  choices: readonly Choice[],
+): (list: string, earlier?: Choice[]) => Choice[] {
+  function toChoice(name: string): Choice {
+    const choice = choices.find((candidate) => candidate === name.trim());
+    if (choice === undefined) throw new InvalidArgumentError(`Choose from ${choices.join(', ')}.`);
+    return choice;
+  }
+  return (list, earlier = []) => [...new Set([...earlier, ...list.split(',').map(toChoice)])];
+}

@@ -11,6 +11,7 @@ import { keysCommand } from './keys.js';
 import { reconcileCommand } from './reconcile.js';
 import { serveCommand } from './serve.js';
 import { simulateCommand } from './simulate.js';
+import { asTerminalText } from './terminal-text.js';
 
 const program = new Command('sign-provisioner')
   .description('Creates Adobe Acrobat Sign accounts for your customers and keeps their tokens alive.')
@@ -37,7 +38,7 @@ exitTwoOnBadUsage(program);
 try {
   await program.parseAsync();
 } catch (error) {
-  console.error(error instanceof Error ? error.message : error);
+  console.error(asTerminalText(error instanceof Error ? error.message : String(error)));
   process.exitCode = 1;
 }
 // A call to a Temporal that hangs can keep a socket open after everything has been stopped.

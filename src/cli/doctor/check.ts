@@ -15,21 +15,20 @@ export const failed = (detail: string, fix: string): Verdict => ({ result: 'fail
 export const REACH =
   'Check that this host can reach Adobe, and SIGN_DISCOVERY_URL. After a 429, wait as Adobe asks.';
 
-export const untrustedShard = (accessPoint: string) =>
+export const untrustedShard = (accessPoint: string): Verdict =>
   failed(
     `Its shard is at ${accessPoint}, which is not trusted.`,
     "If that host is Adobe's, add it to SIGN_EXTRA_ORIGINS.",
   );
 
-/** `fix` is for whatever the check throws. */
 export async function check(
   name: string,
-  fix: string,
+  fixIfItThrows: string,
   run: () => Promise<Verdict> | Verdict,
 ): Promise<Finding> {
   try {
     return { check: name, ...(await run()) };
   } catch (error) {
-    return { check: name, ...failed((error as Error).message, fix) };
+    return { check: name, ...failed((error as Error).message, fixIfItThrows) };
   }
 }

@@ -1,8 +1,19 @@
 import { Command } from 'commander';
-import type { Finding } from './check.js';
+import type { Platform } from '../../contract/platform.js';
+import type { Settings } from '../../settings/settings.js';
 import { environmentOfService } from '../environment.js';
+import { asTerminalJson, asTerminalText } from '../terminal-text.js';
+import type { Finding } from './check.js';
 
 const MARKS = { ok: '✓', warning: '!', failed: '✗' };
+
+type Checks = (settings: Settings) => AsyncGenerator<Finding>;
+
+/** Checks are imported when they are needed, so that other commands start quickly. */
+const LOAD_PLATFORM_CHECKS: Record<Platform, () => Promise<Checks>> = {
+  oauth: async () => (await import('./oauth.js')).checkOauth,
+  embed2: async () => (await import('./embed2.js')).checkEmbed2,
+};
 
 export const doctorCommand = new Command('doctor')
   .description('check the settings, Postgres, Temporal and Adobe; it changes and creates nothing')
@@ -10,16 +21,20 @@ export const doctorCommand = new Command('doctor')
   .addHelpText('after', '\nExits 1 if a check failed.')
   .action(async ({ json }: { json?: boolean }) => {
     const findings: Finding[] = [];
-    for await (const finding of examine()) {
+    for await (const finding of runChecks()) {
       findings.push(finding);
-      const { result, check, detail, fix } = finding;
-      if (!json) console.log(`${MARKS[result]} ${check}: ${detail}${fix ? `\n    Fix: ${fix}` : ''}`);
+      if (!json) console.log(describeFinding(finding));
     }
-    if (json) console.log(JSON.stringify(findings, null, 2));
+    if (json) console.log(asTerminalJson(findings, 2));
     if (findings.some(({ result }) => result === 'failed')) process.exitCode = 1;
   });
 
-async function* examine(): AsyncGenerator<Finding> {
+function describeFinding({ result, check, detail, fix }: Finding): string {
+  const headline = `${MARKS[result]} ${check}: ${detail}`;
+  return asTerminalText(fix ? `${headline}\n    Fix: ${fix}` : headline);
+}
+
+async function* runChecks(): AsyncGenerator<Finding> {
   const { readSettings } = await import('../../settings/settings.js');
   const { createLogger } = await import('../../telemetry/log.js');
   let settings;
@@ -33,6 +48,8 @@ async function* examine(): AsyncGenerator<Finding> {
   yield { check: 'settings', result: 'ok', detail: 'All are valid.' };
   yield* (await import('./database.js')).checkDatabase(settings, createLogger('silent'));
   yield* (await import('./temporal.js')).checkTemporal(settings);
-  if (settings.platforms.includes('oauth')) yield* (await import('./oauth.js')).checkOauth(settings);
-  if (settings.platforms.includes('embed2')) yield* (await import('./embed2.js')).checkEmbed2(settings);
+  for (const platform of settings.platforms) {
+    const checkPlatform = await LOAD_PLATFORM_CHECKS[platform]();
+    yield* checkPlatform(settings);
+  }
 }

@@ -1,3 +1,5 @@
+import { asTerminalJson } from '../terminal-text.js';
+
 const SPELLINGS = {
   id: ['id', 'customerid'],
   email: ['email', 'adminemail', 'emailaddress'],
@@ -18,22 +20,36 @@ const SPELLINGS = {
 
 export type Field = keyof typeof SPELLINGS;
 
-const FIELDS = new Map(
+const FIELD_BY_SPELLING = new Map(
   Object.entries(SPELLINGS).flatMap(([field, names]) => names.map((name) => [name, field as Field] as const)),
 );
 
+const LONGEST_HEADING = 100;
+const HEADING_CHARACTERS_SHOWN = 40;
+
 /** The field that a heading means, whatever its case, spaces and punctuation. */
-export const fieldOf = (heading: string) =>
-  FIELDS.get(
-    heading
-      .normalize('NFKC')
-      .toLowerCase()
-      .replace(/[^\p{L}\d]/gu, ''),
-  );
+export function fieldOf(heading: string): Field | undefined {
+  const trimmed = heading.trim();
+  if (trimmed.length > LONGEST_HEADING) return undefined;
+  const spelling = trimmed
+    .normalize('NFKC')
+    .toLowerCase()
+    .replace(/[^\p{L}\d]/gu, '');
+  return FIELD_BY_SPELLING.get(spelling);
+}
+
+/** A heading that we do not know, made fit for a message. */
+export const quoteHeading = (heading: string): string =>
+  asTerminalJson(heading.slice(0, HEADING_CHARACTERS_SHOWN));
 
 /** One row of a file as headings and cells, or why it could not be split into them. */
 export interface RawRow {
   line: number;
   cells: [heading: string, value: string][];
   problem?: string;
+}
+
+export interface RawFile {
+  headings: string[];
+  rows: RawRow[];
 }

@@ -1,47 +1,58 @@
-import type { RawRow } from './fields.js';
+import { fieldOf, quoteHeading, type RawFile, type RawRow } from './fields.js';
+
+const LINES_TO_SNIFF = 1000;
 
 const isObject = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
-/** A blank line or a comment. */
-const isAside = (line: string) => /^\s*(#|\/\/|```|$)/.test(line);
+const isBlankOrComment = (line: string) => /^\s*(?:#|\/\/|```|$)/.test(line);
 
-export const isJsonLines = (text: string) =>
-  /^\s*\{/.test(text.split('\n', 1000).find((line) => !isAside(line)) ?? '');
+export function isJsonLines(text: string): boolean {
+  const firstLine = text.split('\n', LINES_TO_SNIFF).find((line) => !isBlankOrComment(line)) ?? '';
+  return firstLine.trimStart().startsWith('{');
+}
 
 /** One object a line, flat or shaped like the body of `POST /v1/customers`. */
-export function readJsonLines(text: string) {
-  return text.split('\n').flatMap((source, index): RawRow[] => {
-    if (isAside(source)) return [];
-    const line = index + 1;
-    const object = parse(source.trim());
-    if (!isObject(object)) return [{ line, cells: [], problem: 'is not a JSON object on one line' }];
-
-    const entries = Object.entries(object).flatMap((entry) =>
-      /^admin$/i.test(entry[0]) && isObject(entry[1]) ? Object.entries(entry[1]) : [entry],
-    );
-    // JSON.parse has already rounded a number this large.
-    const rounded = entries.find(
-      ([, value]) => typeof value === 'number' && Math.abs(value) > Number.MAX_SAFE_INTEGER,
-    );
-    const cells = entries.map(([name, value]): [string, string] => [name, asText(value)]);
-    return [
-      {
-        line,
-        cells,
-        ...(rounded && { problem: `${rounded[0]}: is too large for a JSON number; write it as a string` }),
-      },
-    ];
-  });
+export function readJsonLines(text: string): RawFile {
+  const rows = text
+    .split('\n')
+    .flatMap((source, index) => (isBlankOrComment(source) ? [] : [readLine(source, index + 1)]));
+  const headings = rows.flatMap(({ cells }) => cells.map(([heading]) => heading.trim()));
+  return { headings, rows };
 }
 
-function asText(value: unknown) {
+function readLine(source: string, line: number): RawRow {
+  const object = parseOrUndefined(source.trim());
+  if (!isObject(object)) return { line, cells: [], problem: 'is not a JSON object on one line' };
+
+  const entries = flattenAdmin(object);
+  const row: RawRow = { line, cells: entries.map(([key, value]) => [key, asCell(value)]) };
+  const [roundedKey] = entries.find(([, value]) => wasRoundedByParsing(value)) ?? [];
+  if (roundedKey !== undefined) {
+    const name = fieldOf(roundedKey) ?? quoteHeading(roundedKey);
+    row.problem = `${name}: is too large for a JSON number; write it as a string`;
+  }
+  return row;
+}
+
+function flattenAdmin(object: Record<string, unknown>): [string, unknown][] {
+  return Object.entries(object).flatMap(([key, value]): [string, unknown][] =>
+    key.toLowerCase() === 'admin' && isObject(value) ? Object.entries(value) : [[key, value]],
+  );
+}
+
+const wasRoundedByParsing = (value: unknown) =>
+  typeof value === 'number' && Math.abs(value) > Number.MAX_SAFE_INTEGER;
+
+function asCell(value: unknown): string {
   if (typeof value === 'string') return value;
-  // No field takes a control character, so a list or an object is refused in one that we read.
-  return value === null ? '' : typeof value === 'object' ? '\0' : JSON.stringify(value);
+  if (value === null) return '';
+  // No field takes a control character, so a list or an object is refused in any field that we read.
+  if (typeof value === 'object') return '\0';
+  return JSON.stringify(value);
 }
 
-function parse(source: string): unknown {
+function parseOrUndefined(source: string): unknown {
   try {
     return JSON.parse(source);
   } catch {

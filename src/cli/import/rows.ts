@@ -16,9 +16,6 @@ export interface BadRow {
 
 const FLAGS: Record<string, boolean> = { true: true, yes: true, 1: true, false: false, no: false, 0: false };
 
-/** Spaces of every width, which a copy from a web page or a spreadsheet brings along. */
-const tidy = (cell: string) => cell.replace(/^[\s\u200b\u2060]+|[\s\u200b\u2060]+$/g, '').normalize();
-
 /** Checks every row as the API would, and the rows against each other. A row that is there twice counts once. */
 export function checkRows(raws: RawRow[]) {
   const [byId, byEmail] = [new Map<string, Row>(), new Map<string, Row>()];
@@ -50,8 +47,8 @@ export function checkRows(raws: RawRow[]) {
 function readRow({ line, cells }: RawRow): Row | string[] {
   const problems: string[] = [];
   const given: Partial<Record<Field, string>> = {};
-  for (const [heading, cell] of cells) {
-    const [field, value] = [fieldOf(heading), tidy(cell)];
+  for (const [heading, value] of cells) {
+    const field = fieldOf(heading);
     if (!field || !value) continue;
     if ((given[field] ??= value) !== value) problems.push(`${field}: is given twice, differently`);
   }

@@ -1,0 +1,41 @@
+import { execFile } from 'node:child_process';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { expect, test } from 'vitest';
+import { temporaryFolder } from '../support/folder.js';
+import { listen } from '../support/servers.js';
+import { CLI } from '../support/stack.js';
+
+/** Runs the built command in a folder that holds `files`, with no setting in its environment. */
+async function run(args, files = {}) {
+  const cwd = temporaryFolder();
+  for (const [name, content] of Object.entries(files)) writeFileSync(join(cwd, name), content);
+  return promisify(execFile)(process.execPath, [CLI, ...args], { cwd, env: {} }).catch((failed) => failed);
+}
+
+test('serve warns of a key that a # cuts short, before it refuses the settings', async () => {
+  const { stderr } = await run(['serve'], { '.env': 'API_KEY=abcdefghijklmnopq#rstuvw\n' });
+  expect(stderr).toMatch(/^Warning: \.env, line 1: API_KEY ends at the #.*\nThe settings are not usable/);
+  expect(stderr).not.toMatch(/abcdef|rstuvw/);
+});
+
+test("a key's file that is missing is named, and the key is not called unset", async () => {
+  const { code, stderr } = await run(['customers', 'list'], { '.env': 'API_KEY_FILE=missing\n' });
+  expect([code, stderr]).toEqual([5, expect.stringMatching(/API_KEY_FILE: .*no such file/)]);
+});
+
+test("an error that quotes a file's name or a server's words shows them as text", async () => {
+  const url = await listen((_, response) => {
+    response.writeHead(404, { 'content-type': 'application/problem+json' });
+    response.end(JSON.stringify({ code: 'not_found', detail: 'No \u001b[2J' }));
+  });
+  const runs = await Promise.all([
+    run(['customers', 'show', 'a', '--url', url], { '.env': 'API_KEY=key\n' }),
+    run(['import', '\u001b[2J.csv']),
+  ]);
+  for (const { stderr } of runs) {
+    expect(stderr).toContain('\\x1b[2J');
+    expect(stderr).not.toContain('\u001b');
+  }
+});
