@@ -5,6 +5,7 @@ export type Embed2Operation =
   | 'technicalBaseUris'
   | 'registerPartner'
   | 'createEmbed2Account'
+  | 'getAccount'
   | 'listAccounts'
   | 'configureAccount'
   | 'createUser'
@@ -35,13 +36,35 @@ export function classifyEmbed2(operation: Operation, status: number, adobeCode: 
   return operation === 'createUser' ? 'user_rejected' : 'adobe_refused';
 }
 
-const hasCode = (error: unknown, test: (code: string) => boolean) =>
-  error instanceof AdobeError && test(error.code.toUpperCase());
+function codeOf(error: unknown): string {
+  return error instanceof AdobeError ? error.code.toUpperCase() : '';
+}
+
+function statusOf(error: unknown): number | undefined {
+  return error instanceof AdobeError ? error.facts.status : undefined;
+}
 
 /** A new technical token may be all that the call needs. */
-export const isStaleToken = (error: unknown) => hasCode(error, (code) => STALE_TOKEN.includes(code));
+export function isStaleToken(error: unknown): boolean {
+  return STALE_TOKEN.includes(codeOf(error));
+}
 
-export const alreadyExists = (error: unknown) => hasCode(error, (code) => code.endsWith('_ALREADY_EXISTS'));
+export function alreadyExists(error: unknown): boolean {
+  return codeOf(error).endsWith('_ALREADY_EXISTS');
+}
 
 /** The partner is not registered, or Adobe has yet to activate it. */
-export const isNotOnboarded = (error: unknown) => hasCode(error, (code) => code === 'AUTHENTICATION_FAILED');
+export function isNotOnboarded(error: unknown): boolean {
+  return codeOf(error) === 'AUTHENTICATION_FAILED';
+}
+
+/** Adobe has no code for a subject token of the wrong shape, so any 400 of the exchange may mean that. */
+export function mayBeWrongShape(error: unknown): boolean {
+  return statusOf(error) === 400;
+}
+
+/** Adobe does not say how its list of accounts ends. On the first page, a bare 404 more likely means a wrong host. */
+export function isEmptyPage(error: unknown, page: number): boolean {
+  if (statusOf(error) !== 404) return false;
+  return page > 0 || codeOf(error) === 'ACCOUNT_NOT_FOUND';
+}

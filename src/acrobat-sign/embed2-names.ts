@@ -22,9 +22,12 @@ const hint = (customerId: string, room = LONGEST_HINT) =>
     .slice(0, Math.min(room, LONGEST_HINT));
 
 /** Letters and digits alone. The domain keeps apart two deployments that use the same ids. */
-export const accountNameOf = (domain: string, customerId: string) =>
-  hint(customerId) + hash(domain, customerId);
+export function accountNameOf(domain: string, customerId: string): string {
+  return hint(customerId) + hash(domain, customerId);
+}
 
 /** What Adobe knows a person by: an address on the claimed domain, which says nothing of who they are. */
-export const addressOf = (domain: string, customerId: string, email: string) =>
-  `${hint(customerId, LONGEST_DOMAIN - domain.length)}${hash(customerId, email)}@${domain}`;
+export function addressOf(domain: string, customerId: string, email: string): string {
+  const roomForHint = LONGEST_DOMAIN - domain.length;
+  return `${hint(customerId, roomForHint)}${hash(customerId, email)}@${domain}`;
+}

@@ -1,5 +1,7 @@
+import type { z } from 'zod';
 import type { CustomerRequest, UserRequest } from '../contract/request.js';
-import { classifyEmbed2 } from './embed2-errors.js';
+import { classifyEmbed2, isEmptyPage, mayBeWrongShape } from './embed2-errors.js';
+import { subjectToken, type SubjectTokenShape } from './embed2-subject-token.js';
 import { AdobeError } from './errors.js';
 import * as replies from './replies.js';
 import { send, type Call, type TransportSettings } from './transport.js';
@@ -8,7 +10,7 @@ export interface Embed2Settings extends TransportSettings {
   /** Absent in a deployment that has no use for Embed 2.0. */
   credentials?: { client_id: string; client_secret: string };
   domain: string;
-  /** Of users' tokens. */
+  /** The scopes of users' tokens. */
   scopes: string[];
   imsUrl: string;
   discoveryUrl: string;
@@ -27,46 +29,70 @@ const GATEWAY = 'api/gateway/signembed/v1';
 const LARGEST_PAGE = 100;
 const UNLIMITED_SEATS = 0;
 
-const unsignedJwt = (claims: object) =>
-  [{ alg: 'none', typ: 'JWT' }, claims]
-    .map((part) => `${Buffer.from(JSON.stringify(part)).toString('base64url')}.`)
-    .join('');
-
 const accountFields = (name: string, { company, seats = UNLIMITED_SEATS }: CustomerRequest) => ({
   name,
   company,
   consumables: [{ type: 'SEATS', attributes: { cap: seats } }],
 });
 
-export type Embed2Client = ReturnType<typeof createEmbed2Client>;
+type ReplyOf<Schema> = Promise<z.output<Schema>>;
+
+type Person = UserRequest & Pick<CustomerRequest['admin'], 'phone' | 'title'>;
 
 /** The calls of Embed 2.0 that the technical account makes. A user's token works in `client.ts` like any other. */
-export function createEmbed2Client(settings: Embed2Settings) {
-  const { credentials, domain, scopes, discoveryUrl } = settings;
-  const call = <Reply>(request: Call<Reply>, to = settings) =>
-    send(to, { ...request, classify: classifyEmbed2 });
+export interface Embed2Client {
+  technicalToken: () => ReplyOf<typeof replies.Minted>;
+  locatePartner: (bearer: string) => ReplyOf<typeof replies.BaseUris>;
+  /** Adobe gives the Partner ID in this reply, and never again. */
+  register: (via: Via) => ReplyOf<typeof replies.Registered>;
+  createAccount: (
+    via: Via,
+    name: string,
+    request: CustomerRequest,
+    countryCode: string,
+  ) => ReplyOf<typeof replies.CreatedAccount>;
+  getAccount: (via: Via, id: string) => ReplyOf<typeof replies.Embed2Account>;
+  /** Pages count from 0. One past the last account is empty. */
+  listAccounts: (via: Via, page: number) => ReplyOf<typeof replies.AccountList>;
+  configureAccount: (
+    via: Via,
+    id: string,
+    name: string,
+    request: CustomerRequest,
+  ) => ReplyOf<typeof replies.Done>;
+  createUser: (
+    via: Via,
+    accountId: string,
+    address: string,
+    person: Person,
+  ) => ReplyOf<typeof replies.CreatedUser>;
+  getUser: (via: Via, userId: string) => ReplyOf<typeof replies.Embed2User>;
+  /** Sends the given shape of subject token. With none given, it finds a shape that Adobe takes. */
+  userToken: (via: Via, address: string, shape?: SubjectTokenShape) => ReplyOf<typeof replies.Minted>;
+}
+
+export function createEmbed2Client(settings: Embed2Settings): Embed2Client {
+  const { domain, discoveryUrl } = settings;
+  let shapeThatLastPassed: SubjectTokenShape = 'sample';
+
+  async function userTokenInEitherShape(via: Via, address: string): ReplyOf<typeof replies.Minted> {
+    const firstShape = shapeThatLastPassed;
+    try {
+      return await userToken(settings, via, address, firstShape);
+    } catch (error) {
+      if (!mayBeWrongShape(error)) throw error;
+    }
+    const otherShape = firstShape === 'sample' ? 'unsigned' : 'sample';
+    const token = await userToken(settings, via, address, otherShape);
+    shapeThatLastPassed = otherShape;
+    return token;
+  }
 
   return {
-    async technicalToken() {
-      if (!credentials)
-        throw new AdobeError('platform_not_configured', 'NOT_CONFIGURED', 'SIGN_EMBED_CLIENT_ID is not set.');
-      const { origin, pathname } = new URL(settings.imsUrl);
-      const all = new Set(['openid', 'AdobeID', ...PARTNER_SCOPES, 'sign_user_write', ...scopes]);
-      return call(
-        {
-          operation: 'technicalToken',
-          accessPoint: `${origin}/`,
-          path: pathname.slice(1),
-          form: { grant_type: 'client_credentials', ...credentials, scope: [...all].join(',') },
-          reply: replies.Minted,
-        },
-        // The settings have checked this host, and it is trusted for this call alone.
-        { ...settings, extraOrigins: [origin] },
-      );
-    },
+    technicalToken: () => technicalToken(settings),
 
-    locatePartner: (bearer: string) =>
-      call({
+    locatePartner: (bearer) =>
+      call(settings, {
         operation: 'technicalBaseUris',
         accessPoint: discoveryUrl,
         path: 'api/rest/v6/baseUris',
@@ -74,17 +100,17 @@ export function createEmbed2Client(settings: Embed2Settings) {
         reply: replies.BaseUris,
       }),
 
-    register: (via: Via) =>
-      call({
+    register: (via) =>
+      call(settings, {
         ...via,
         operation: 'registerPartner',
         path: `${GATEWAY}/partners`,
         json: { name: domain, domains: [domain] },
-        reply: replies.Done,
+        reply: replies.Registered,
       }),
 
-    createAccount: (via: Via, name: string, request: CustomerRequest, countryCode: string) =>
-      call({
+    createAccount: (via, name, request, countryCode) =>
+      call(settings, {
         ...via,
         operation: 'createEmbed2Account',
         path: `${GATEWAY}/accounts`,
@@ -92,16 +118,18 @@ export function createEmbed2Client(settings: Embed2Settings) {
         reply: replies.CreatedAccount,
       }),
 
-    listAccounts: (via: Via, page: number) =>
-      call({
+    getAccount: (via, id) =>
+      call(settings, {
         ...via,
-        operation: 'listAccounts',
-        path: `${GATEWAY}/accounts?pageNumber=${page}&pageSize=${LARGEST_PAGE}`,
-        reply: replies.AccountList,
+        operation: 'getAccount',
+        path: `${GATEWAY}/accounts/${encodeURIComponent(id)}`,
+        reply: replies.Embed2Account,
       }),
 
-    configureAccount: (via: Via, id: string, name: string, request: CustomerRequest) =>
-      call({
+    listAccounts: (via, page) => listAccounts(settings, via, page),
+
+    configureAccount: (via, id, name, request) =>
+      call(settings, {
         ...via,
         operation: 'configureAccount',
         method: 'PUT',
@@ -110,13 +138,8 @@ export function createEmbed2Client(settings: Embed2Settings) {
         reply: replies.Done,
       }),
 
-    createUser: (
-      via: Via,
-      accountId: string,
-      address: string,
-      { email, isAdmin, ...details }: UserRequest & Pick<CustomerRequest['admin'], 'phone' | 'title'>,
-    ) =>
-      call({
+    createUser: (via, accountId, address, { email, isAdmin, ...details }) =>
+      call(settings, {
         ...via,
         operation: 'createUser',
         path: `${GATEWAY}/users`,
@@ -130,29 +153,78 @@ export function createEmbed2Client(settings: Embed2Settings) {
         reply: replies.CreatedUser,
       }),
 
-    getUser: (via: Via, userId: string) =>
-      call({
+    getUser: (via, userId) =>
+      call(settings, {
         ...via,
         operation: 'getUser',
         path: `${GATEWAY}/users/${encodeURIComponent(userId)}`,
         reply: replies.Embed2User,
       }),
 
-    userToken: ({ accessPoint, bearer }: Via, address: string) =>
-      call({
-        operation: 'userToken',
-        accessPoint,
-        path: 'api/gateway/adobesignauthservice/api/v1/token',
-        form: {
-          ...credentials,
-          grant_type: 'urn:ietf:params:oauth:grant-type:token-exchange',
-          subject_token: unsignedJwt({ email: address }),
-          subject_token_type: 'jwt',
-          actor_token: bearer,
-          actor_token_type: 'access_token',
-          scope: scopes.join(','),
-        },
-        reply: replies.Minted,
-      }),
+    userToken: (via, address, shape) =>
+      shape ? userToken(settings, via, address, shape) : userTokenInEitherShape(via, address),
   };
+}
+
+function call<Reply>(settings: TransportSettings, request: Call<Reply>): Promise<Reply> {
+  return send(settings, { ...request, classify: classifyEmbed2 });
+}
+
+async function technicalToken(settings: Embed2Settings): ReplyOf<typeof replies.Minted> {
+  const { credentials, imsUrl } = settings;
+  if (!credentials) {
+    throw new AdobeError('platform_not_configured', 'NOT_CONFIGURED', 'SIGN_EMBED_CLIENT_ID is not set.');
+  }
+  const { origin, pathname } = new URL(imsUrl);
+  const scopes = new Set(['openid', 'AdobeID', ...PARTNER_SCOPES, 'sign_user_write', ...settings.scopes]);
+  // The settings have checked this host, and it is trusted for this call alone.
+  const trustingIms = { ...settings, extraOrigins: [origin] };
+  return call(trustingIms, {
+    operation: 'technicalToken',
+    accessPoint: `${origin}/`,
+    path: pathname.slice(1),
+    form: { grant_type: 'client_credentials', ...credentials, scope: [...scopes].join(',') },
+    reply: replies.Minted,
+  });
+}
+
+async function listAccounts(
+  settings: Embed2Settings,
+  via: Via,
+  page: number,
+): ReplyOf<typeof replies.AccountList> {
+  try {
+    return await call(settings, {
+      ...via,
+      operation: 'listAccounts',
+      path: `${GATEWAY}/accounts?pageNumber=${page}&pageSize=${LARGEST_PAGE}`,
+      reply: replies.AccountList,
+    });
+  } catch (error) {
+    if (isEmptyPage(error, page)) return [];
+    throw error;
+  }
+}
+
+function userToken(
+  settings: Embed2Settings,
+  { accessPoint, bearer }: Via,
+  address: string,
+  shape: SubjectTokenShape,
+): ReplyOf<typeof replies.Minted> {
+  return call(settings, {
+    operation: 'userToken',
+    accessPoint,
+    path: 'api/gateway/adobesignauthservice/api/v1/token',
+    form: {
+      ...settings.credentials,
+      grant_type: 'urn:ietf:params:oauth:grant-type:token-exchange',
+      subject_token: subjectToken(address, shape),
+      subject_token_type: 'jwt',
+      actor_token: bearer,
+      actor_token_type: 'access_token',
+      scope: settings.scopes.join(','),
+    },
+    reply: replies.Minted,
+  });
 }

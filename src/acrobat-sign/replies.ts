@@ -63,9 +63,30 @@ export const Minted = z
   .object({ access_token: word, expires_in: seconds.catch(USUAL_LIFE.embed2) })
   .transform((reply) => ({ accessToken: reply.access_token, lifeMs: reply.expires_in * 1000 }));
 
+export const Registered = z
+  .object({ id: optional(z.union([word, z.int().transform(String)])) })
+  .nullable()
+  .transform((reply) => ({ partnerId: reply?.id }));
+
+/** An empty page may have no list, or no body. */
 export const AccountList = z
-  .object({ accountList: z.array(z.object({ accountId: word, name: optional(z.string()) })) })
-  .transform(({ accountList }) => accountList);
+  .object({ accountList: z.array(z.object({ accountId: word, name: optional(z.string()) })).nullish() })
+  .nullable()
+  .transform((reply) => reply?.accountList ?? []);
+
+const Consumable = z.object({ type: z.string(), attributes: optional(z.object({ cap: z.coerce.number() })) });
+
+export const Embed2Account = z
+  .object({
+    company: optional(z.string()),
+    created: optional(z.string().pipe(z.coerce.date())),
+    consumables: optional(z.array(Consumable)),
+  })
+  .transform(({ company, created, consumables = [] }) => ({
+    company,
+    createdAt: created,
+    seats: consumables.find(({ type }) => type.startsWith('SEAT'))?.attributes?.cap,
+  }));
 
 export const CreatedUser = z.object({ userId: word });
 

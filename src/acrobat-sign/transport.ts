@@ -24,6 +24,8 @@ export interface TransportSettings {
   proxyRules: ProxyRules;
   /** Hears of every call when it ends. The outcome is `ok` or a reason. */
   onCall?: (operation: Operation, accessPoint: string, outcome: string, details: CallDetails) => void;
+  /** Hears the form of every reply, and none of its values. */
+  onReply?: (form: { status: number; fields: string[] }) => void;
 }
 
 export interface Call<Reply> {
@@ -76,6 +78,7 @@ async function attempt<Reply>(
   const reply = await sendRequest(settings.proxyRules, request).catch((error: unknown) => {
     throw unavailable(call, toNetworkFailure(error));
   });
+  settings.onReply?.({ status: reply.status, fields: fieldNames(parseJson(reply.text)) });
   if (reply.status >= 300) throw refusal(call, reply);
 
   const parsed = call.reply.safeParse(parseJson(reply.text));
@@ -134,6 +137,12 @@ function refusal(call: Call<unknown>, { status, headers, text }: OutboundReply):
 function isCode(text: string | undefined, secrets: (string | undefined)[]): boolean {
   if (!text || text.length > 64 || !/^([A-Z][A-Z0-9_]*|[a-z][a-z_]*)$/.test(text)) return false;
   return !secrets.some((secret) => secret && text.toLowerCase().includes(secret.toLowerCase().slice(0, 16)));
+}
+
+/** Only names that are made of words are given, as any other could be an id or a token. */
+function fieldNames(body: unknown): string[] {
+  if (typeof body !== 'object' || body === null) return [];
+  return Object.keys(body).filter((name) => /^[a-z]{1,15}([A-Z_][a-z]{1,15}){0,4}$/.test(name));
 }
 
 /** An empty reply is null, and one that is not JSON stays text. Keys are trimmed, as Adobe's samples have spaces in them. */
