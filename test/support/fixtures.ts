@@ -6,8 +6,8 @@ import { version } from '../../src/contract/version.js';
 export const FIXTURE_KEYS = `fixture:${Buffer.alloc(32, 'fixture').toString('base64')}`;
 
 /** Never overwrites: what a release recorded is what later releases must open. */
-export function saveFixture(kind, name, content) {
-  const path = join('test/fixtures', kind, version, `${name}.json`);
+export function saveFixture(kind, name, content, release = version) {
+  const path = join('test/fixtures', kind, release, `${name}.json`);
   mkdirSync(dirname(path), { recursive: true });
   if (!existsSync(path)) writeFileSync(path, `${JSON.stringify(content)}\n`);
 }
