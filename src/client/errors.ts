@@ -1,4 +1,4 @@
-interface Facts {
+interface ErrorDetails {
   status?: number;
   reason?: string | null;
   errors?: { field: string; message: string }[];
@@ -11,13 +11,13 @@ export class SignProvisionerError extends Error {
   override name = 'SignProvisionerError';
   readonly status?: number;
   readonly reason?: string | null;
-  readonly errors?: Facts['errors'];
+  readonly errors?: ErrorDetails['errors'];
   readonly retryAfterMs?: number;
 
   constructor(
     readonly code: string,
     message: string,
-    { status, reason, errors, retryAfterMs, cause }: Facts = {},
+    { status, reason, errors, retryAfterMs, cause }: ErrorDetails = {},
   ) {
     super(message, { cause });
     Object.assign(this, { status, reason, errors, retryAfterMs });

@@ -11,16 +11,39 @@ export interface ClientOptions {
   fetch?: typeof fetch;
 }
 
+export interface JsonRequest {
+  body?: object;
+  query?: object;
+}
+
 export interface Answer {
   reply: unknown;
+  /** From the Date header, in ms since 1970. `NaN` if there is none. */
   serverTime: number;
 }
 
-const LONGEST_WAIT_MS = 30_000;
-const PASSING = [429, 502, 503, 504];
+interface RetryOptions {
+  isSafeToRepeat?: (error: SignProvisionerError) => boolean;
+  signal?: AbortSignal | null;
+}
 
-export function pause(ms: number, signal?: AbortSignal | null) {
-  return new Promise<void>((resolve, reject) => {
+export interface Http {
+  /** Sends one request, with the API key. */
+  request: (path: string, init: RequestInit) => Promise<Response>;
+  withRetries: <Result>(
+    attempt: (earlierTries: number) => Promise<Result>,
+    options?: RetryOptions,
+  ) => Promise<Result>;
+  /** Calls one of the service's own routes, with retries: every one of them is safe to repeat. */
+  json: (method: string, path: string, request?: JsonRequest) => Promise<Answer>;
+}
+
+const FIRST_WAIT_MS = 250;
+const LONGEST_WAIT_MS = 30_000;
+const TRANSIENT_STATUSES = [429, 502, 503, 504];
+
+export function sleep(ms: number, signal?: AbortSignal | null): Promise<void> {
+  return new Promise((resolve, reject) => {
     signal?.throwIfAborted();
     const abort = () => {
       clearTimeout(timer);
@@ -34,22 +57,37 @@ export function pause(ms: number, signal?: AbortSignal | null) {
   });
 }
 
-export const isProblem = (response: Response) =>
+export const isProblem = (response: Response): boolean =>
   Boolean(response.headers.get('content-type')?.startsWith('application/problem+json'));
 
-export async function errorFrom(response: Response) {
+interface ProblemBody extends Partial<Pick<SignProvisionerError, 'code' | 'reason' | 'errors'>> {
+  detail?: string;
+}
+
+export async function errorFrom(response: Response): Promise<SignProvisionerError> {
   const { status, headers } = response;
-  const body = (await response.json().catch(() => ({}))) as Partial<SignProvisionerError> & {
-    detail?: string;
-  };
+  // The body is read even when it is not ours, which frees the connection.
+  const body = (await response.json().catch(() => ({}))) as ProblemBody;
+  const problem = isProblem(response) ? body : {};
   const {
     code = 'unexpected_response',
     detail = `The service answered ${status}.`,
     reason,
     errors,
-  } = isProblem(response) ? body : {};
+  } = problem;
   const retryAfterMs = Number(headers.get('retry-after')) * 1000 || undefined;
   return new SignProvisionerError(code, detail, { status, reason, errors, retryAfterMs });
+}
+
+/** An error with no status means that no answer came. */
+const isTransient = ({ status }: SignProvisionerError) =>
+  status === undefined || TRANSIENT_STATUSES.includes(status);
+
+const backoffMs = (earlierTries: number) => FIRST_WAIT_MS * 2 ** earlierTries * (1 + Math.random());
+
+function queryString(query: object): string {
+  const given = Object.entries(query).filter(([, value]) => value !== undefined);
+  return given.length > 0 ? `?${new URLSearchParams(given).toString()}` : '';
 }
 
 export function createHttp({
@@ -58,61 +96,58 @@ export function createHttp({
   retries = 3,
   timeoutMs = 15_000,
   fetch: send = fetch,
-}: ClientOptions) {
-  const base = new URL(baseUrl).href.replace(/\/+$/, '');
+}: ClientOptions): Http {
+  const base = new URL(baseUrl).href.replace(/(?<!\/)\/+$/, '');
   if (!/^[\x21-\x7e]+$/.test(apiKey || '')) throw new TypeError('apiKey is missing, or has a space in it.');
 
-  function request(path: string, init: RequestInit) {
+  function request(path: string, init: RequestInit): Promise<Response> {
     const headers = new Headers(init.headers);
     headers.set('authorization', `Bearer ${apiKey}`);
     return send(base + path, { ...init, headers, redirect: 'manual' });
   }
 
-  async function retrying<T>(
-    attempt: (earlier: number) => Promise<T>,
-    {
-      safe = () => true,
-      signal,
-    }: { safe?: (error: SignProvisionerError) => boolean; signal?: AbortSignal | null } = {},
-  ) {
-    for (let earlier = 0; ; earlier++) {
+  function asClientError(cause: unknown): SignProvisionerError {
+    if (cause instanceof SignProvisionerError) return cause;
+    return new SignProvisionerError('network_error', `No answer came from ${base}.`, { cause });
+  }
+
+  async function withRetries<Result>(
+    attempt: (earlierTries: number) => Promise<Result>,
+    { isSafeToRepeat = () => true, signal }: RetryOptions = {},
+  ): Promise<Result> {
+    for (let earlierTries = 0; ; earlierTries++) {
       try {
-        return await attempt(earlier);
+        return await attempt(earlierTries);
       } catch (cause) {
         signal?.throwIfAborted();
-        const error =
-          cause instanceof SignProvisionerError
-            ? cause
-            : new SignProvisionerError('network_error', `No answer came from ${base}.`, { cause });
-        const wait = error.retryAfterMs ?? 250 * 2 ** earlier * (1 + Math.random());
-        const passing = error.status === undefined || PASSING.includes(error.status);
-        if (!passing || !safe(error) || earlier >= retries || wait > LONGEST_WAIT_MS) throw error;
-        await pause(wait, signal);
+        const error = asClientError(cause);
+        if (earlierTries >= retries) throw error;
+        if (!isTransient(error) || !isSafeToRepeat(error)) throw error;
+        const waitMs = error.retryAfterMs ?? backoffMs(earlierTries);
+        if (waitMs > LONGEST_WAIT_MS) throw error;
+        await sleep(waitMs, signal);
       }
     }
   }
 
-  /** Every route of the service's own is safe to repeat. */
-  function json(
-    method: string,
-    path: string,
-    { body, query = {} }: { body?: object; query?: object } = {},
-  ): Promise<Answer> {
-    const given = Object.entries(query).filter(([, value]) => value !== undefined);
-    const search = given.length > 0 ? `?${new URLSearchParams(given).toString()}` : '';
-    return retrying(async (earlier) => {
-      const response = await request(path + search, {
+  function json(method: string, path: string, { body, query = {} }: JsonRequest = {}): Promise<Answer> {
+    const target = path + queryString(query);
+    return withRetries(async (earlierTries) => {
+      const response = await request(target, {
         method,
         ...(body && { body: JSON.stringify(body), headers: { 'content-type': 'application/json' } }),
         signal: AbortSignal.timeout(timeoutMs),
       });
-      // The answer to the first try may have been all that was lost.
-      const erased = method === 'DELETE' && (response.ok || (earlier > 0 && response.status === 404));
-      if (!response.ok && !erased) throw await errorFrom(response);
-      const reply = erased ? undefined : await response.json();
-      return { reply, serverTime: Date.parse(response.headers.get('date') ?? '') };
+      const serverTime = Date.parse(response.headers.get('date') ?? '');
+      if (method === 'DELETE') {
+        // An earlier try may have worked, and only its answer been lost.
+        const wasDeletedEarlier = earlierTries > 0 && response.status === 404;
+        if (response.ok || wasDeletedEarlier) return { reply: undefined, serverTime };
+      }
+      if (!response.ok) throw await errorFrom(response);
+      return { reply: await response.json(), serverTime };
     });
   }
 
-  return { request, retrying, json };
+  return { request, withRetries, json };
 }

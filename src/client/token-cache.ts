@@ -1,35 +1,57 @@
 import type { Answer } from './http.js';
 import type { Token } from './types.js';
 
+type TokenRequest = () => Promise<Answer>;
+
+interface TokenCache {
+  /** Returns the cached token if it has `minTtl` seconds left, and else loads one. */
+  get: (key: string, minTtl: number, request: TokenRequest) => Promise<Token>;
+  load: (key: string, request: TokenRequest) => Promise<Token>;
+  /** Drops the tokens of a customer and of its users. */
+  forget: (customerId: string) => void;
+}
+
 interface Entry {
   token: Token;
   /** On our clock. */
   expiresAt: number;
-  margin: number;
+  /** How long before it expires the token stops being served. */
+  marginMs: number;
 }
 
-const MOST_ENTRIES = 10_000;
+const MAX_ENTRIES = 10_000;
+const LONGEST_MARGIN_MS = 60_000;
 
-/** A customer's own key is how those of its users begin. */
-export const keyOf = (customerId: string, user?: string) =>
-  JSON.stringify(customerId) + (user === undefined ? '' : `:${user}`);
+/** The keys of a customer's users begin with the customer's own key. */
+export function cacheKey(customerId: string, user?: string): string {
+  const customerKey = JSON.stringify(customerId);
+  return user === undefined ? customerKey : `${customerKey}:${user}`;
+}
+
+/** The token's life is measured on the service's clock, which may differ from ours. */
+function toEntry({ reply, serverTime }: Answer, requestedAt: number): Entry {
+  const token = reply as Token;
+  // The Date header is rounded down to a second.
+  const serverNow = Number.isNaN(serverTime) ? requestedAt : serverTime + 1000;
+  const lifeMs = Date.parse(token.expiresAt) - serverNow;
+  return { token, expiresAt: requestedAt + lifeMs, marginMs: Math.min(LONGEST_MARGIN_MS, lifeMs / 2) };
+}
 
 /** Keeps each token until shortly before it expires. Callers that miss together share one request. */
-export function createTokenCache() {
+export function createTokenCache(): TokenCache {
   const entries = new Map<string, Promise<Entry>>();
 
-  async function load(key: string, ask: () => Promise<Answer>) {
-    const askedAt = Date.now();
-    const loading = ask().then(({ reply, serverTime }) => {
-      const token = reply as Token;
-      // By the service's clock, which may not be ours. Its Date header is rounded down to a second.
-      const left = Date.parse(token.expiresAt) - (serverTime + 1000 || askedAt);
-      return { token, expiresAt: askedAt + left, margin: Math.min(60_000, left / 2) };
-    });
+  function storeAsNewest(key: string, entry: Promise<Entry>): void {
     entries.delete(key);
-    entries.set(key, loading);
-    const [oldest = key] = entries.keys();
-    if (entries.size > MOST_ENTRIES) entries.delete(oldest);
+    entries.set(key, entry);
+    const [oldestKey = key] = entries.keys();
+    if (entries.size > MAX_ENTRIES) entries.delete(oldestKey);
+  }
+
+  async function load(key: string, request: TokenRequest): Promise<Token> {
+    const requestedAt = Date.now();
+    const loading = request().then((answer) => toEntry(answer, requestedAt));
+    storeAsNewest(key, loading);
     try {
       return (await loading).token;
     } catch (error) {
@@ -38,17 +60,23 @@ export function createTokenCache() {
     }
   }
 
-  async function get(key: string, minTtl: number, ask: Parameters<typeof load>[1]): Promise<Token> {
-    const known = entries.get(key);
-    if (!known) return load(key, ask);
-    const { token, expiresAt, margin } = await known;
-    if (expiresAt - Date.now() > Math.max(margin, minTtl * 1000, 0)) return token;
-    const newer = entries.get(key);
-    return newer && newer !== known && minTtl === 0 ? (await newer).token : load(key, ask);
+  async function get(key: string, minTtl: number, request: TokenRequest): Promise<Token> {
+    const cached = entries.get(key);
+    if (!cached) return load(key, request);
+    const { token, expiresAt, marginMs } = await cached;
+    if (expiresAt - Date.now() > Math.max(marginMs, minTtl * 1000, 0)) return token;
+
+    // Another caller may have begun a load while we waited. It will do unless we need a certain life.
+    const latest = entries.get(key);
+    if (latest && latest !== cached && minTtl === 0) return (await latest).token;
+    return load(key, request);
   }
 
-  function forget(customerId: string) {
-    for (const key of entries.keys()) if (key.startsWith(keyOf(customerId))) entries.delete(key);
+  function forget(customerId: string): void {
+    const customerKey = cacheKey(customerId);
+    for (const key of entries.keys()) {
+      if (key.startsWith(customerKey)) entries.delete(key);
+    }
   }
 
   return { get, load, forget };

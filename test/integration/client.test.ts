@@ -45,7 +45,7 @@ function example(name, args, env) {
 test('the client loads with no other part of the package, and no dependency, in reach', () => {
   cpSync('dist/client', join(stack.dir, 'client'), { recursive: true });
   writeFileSync(join(stack.dir, 'client/package.json'), '{"type": "module"}');
-  const script = `console.log(Object.keys(await import('../client/index.js')).join())`;
+  const script = `console.log(Object.keys(await import('./client/index.js')).join())`;
   expect(
     execFileSync(process.execPath, ['--input-type=module', '-e', script], {
       cwd: stack.dir,
