@@ -1,154 +1,218 @@
+// Turns one workflow run into timeline entries. Only named fields are taken from its payloads, so no
+// authorization code or personal data gets through.
 import { defaultPayloadConverter, type Payload, type PayloadCodec } from '@temporalio/common';
 import type { temporal } from '@temporalio/proto';
 import { readConsentError } from '../../acrobat-sign/errors.js';
-import { dateOf } from '../../temporal/time.js';
 import type { HistoryEntry } from '../../contract/history.js';
+import { dateOf } from '../../temporal/time.js';
 
-type Event = temporal.api.history.v1.IHistoryEvent;
-type Failure = temporal.api.failure.v1.IFailure | null | undefined;
+type HistoryEvent = temporal.api.history.v1.IHistoryEvent;
+type PendingActivity = temporal.api.workflow.v1.IPendingActivityInfo;
+type Payloads = temporal.api.common.v1.IPayloads;
+type Failure = temporal.api.failure.v1.IFailure;
 
-const WORDS: Record<string, string> = {
-  onboardCustomer: 'Onboarding started',
-  onboardEmbed2: 'Onboarding on Embed 2.0 started',
-  resolveEmbed2Shard: "Look up the partner's shard",
-  createEmbed2Account: 'Create the account',
-  createAdmin: 'Create the admin',
-  connect: "Get the admin's first token",
-  maintainTokens: 'Token upkeep started',
-  resolveShard: "Look up the partner's shard",
-  createAccount: 'Create the account',
-  waitForActivation: 'Wait for activation',
-  awaitConsent: 'Wait for consent',
-  remind: 'Record a reminder',
-  expire: 'End the wait',
-  exchangeCode: 'Act on the consent',
-  confirmGrant: 'Confirm whose the tokens are',
-  tendTokens: 'Look after the tokens',
-  activated: 'Activation reported',
-  wake: 'Told that the grant has changed',
-  refreshed: 'Refresh the token',
-  revoked: 'Revoke the grant',
-};
+/** By the name of a workflow, an activity, a signal, or what an activity says that it did. */
+const SUMMARIES = new Map(
+  Object.entries({
+    onboardCustomer: 'Onboarding started',
+    onboardEmbed2: 'Onboarding on Embed 2.0 started',
+    resolveEmbed2Shard: "Look up the partner's shard",
+    createEmbed2Account: 'Create the account',
+    createAdmin: 'Create the admin',
+    connect: "Get the admin's first token",
+    maintainTokens: 'Token upkeep started',
+    resolveShard: "Look up the partner's shard",
+    createAccount: 'Create the account',
+    waitForActivation: 'Wait for activation',
+    awaitConsent: 'Wait for consent',
+    remind: 'Record a reminder',
+    expire: 'End the wait',
+    exchangeCode: 'Act on the consent',
+    confirmGrant: 'Confirm whose the tokens are',
+    tendTokens: 'Look after the tokens',
+    activated: 'Activation reported',
+    wake: 'Told that the grant has changed',
+    refreshed: 'Refresh the token',
+    revoked: 'Revoke the grant',
+  }),
+);
 
-const iso = (time: Event['eventTime']) => dateOf(time).toISOString();
-
-function codeOf(failure: Failure): string | undefined {
-  if (!failure) return undefined;
-  return (
-    failure.applicationFailureInfo?.type ??
-    codeOf(failure.cause) ??
-    (failure.timeoutFailureInfo ? 'WORKER_TIMEOUT' : undefined)
-  );
+/** What the handler of one event can read and do. */
+interface EventContext {
+  event: HistoryEvent;
+  pendingActivities: PendingActivity[];
+  codec: PayloadCodec;
+  /** The entries so far, by the id of the event that added each. */
+  entries: Map<string, HistoryEntry>;
 }
 
-/** One run as a timeline. Of its payloads it gives only what it picks out, so no code or personal data gets through. */
+/** Each type of event has its details in a field of its own, which so names the type. */
+type EventType = Extract<keyof HistoryEvent, `${string}EventAttributes`>;
+type Attributes = { [Type in EventType]: NonNullable<HistoryEvent[Type]> };
+type Handlers = {
+  [Type in EventType]?: (attributes: Attributes[Type], context: EventContext) => Promise<void> | void;
+};
+
+const HANDLERS: Handlers = {
+  workflowExecutionStartedEventAttributes({ workflowType, continuedExecutionRunId }, context) {
+    addEntry(
+      context,
+      workflowType?.name,
+      continuedExecutionRunId ? { summary: 'Continued as a new run' } : {},
+    );
+  },
+
+  async workflowExecutionSignaledEventAttributes({ signalName, input }, context) {
+    if (signalName !== 'consent') return addEntry(context, signalName);
+    const { error } = await decodeFields(context.codec, input);
+    if (typeof error !== 'string') {
+      return addEntry(context, signalName, { summary: 'Consent received, with code ********' });
+    }
+    const { adobeCode, reason } = readConsentError(error);
+    addEntry(context, signalName, { summary: 'Consent refused', errorCode: adobeCode ?? reason });
+  },
+
+  activityTaskScheduledEventAttributes({ activityId, activityType }, context) {
+    const retry = context.pendingActivities.find((pending) => pending.activityId === activityId);
+    addEntry(context, activityType?.name, {
+      state: 'pending',
+      attempts: retry?.attempt ?? undefined,
+      errorCode: errorCodeOf(retry?.lastFailure),
+      nextAttemptAt: retry?.nextAttemptScheduleTime ? toIsoTime(retry.nextAttemptScheduleTime) : undefined,
+    });
+  },
+
+  activityTaskStartedEventAttributes({ scheduledEventId, attempt, lastFailure }, context) {
+    updateEntry(context, scheduledEventId, { attempts: attempt ?? 1, errorCode: errorCodeOf(lastFailure) });
+  },
+
+  async activityTaskCompletedEventAttributes({ scheduledEventId, result }, context) {
+    const scheduled = context.entries.get(String(scheduledEventId));
+    if (!scheduled) return;
+    const { did, reason } = await decodeFields(context.codec, result);
+    const step = SUMMARIES.get(String(did)) ?? scheduled.summary;
+    const summary = typeof reason === 'string' ? `${step}: ${reason}` : step;
+    updateEntry(context, scheduledEventId, { state: 'done', nextAttemptAt: undefined, summary });
+  },
+
+  activityTaskFailedEventAttributes({ scheduledEventId, failure }, context) {
+    updateEntry(context, scheduledEventId, { state: 'failed', errorCode: errorCodeOf(failure) });
+  },
+
+  activityTaskCancelRequestedEventAttributes({ scheduledEventId }, context) {
+    updateEntry(context, scheduledEventId, {
+      state: 'done',
+      summary: 'A retry was set aside for newer news',
+    });
+  },
+
+  async timerStartedEventAttributes(_attributes, context) {
+    const label = await decode(context.codec, context.event.userMetadata?.summary);
+    if (typeof label === 'string') addEntry(context, label, { state: 'pending' });
+  },
+
+  timerFiredEventAttributes({ startedEventId }, context) {
+    updateEntry(context, startedEventId, { state: 'done' });
+  },
+
+  timerCanceledEventAttributes({ startedEventId }, context) {
+    updateEntry(context, startedEventId, { state: 'done' });
+  },
+
+  workflowExecutionFailedEventAttributes({ failure }, context) {
+    addEntry(context, 'failed', {
+      summary: 'The run failed',
+      state: 'failed',
+      errorCode: errorCodeOf(failure),
+    });
+  },
+
+  workflowExecutionCompletedEventAttributes(_attributes, context) {
+    addEntry(context, 'completed', { summary: 'The run ended' });
+  },
+
+  workflowExecutionTerminatedEventAttributes(_attributes, context) {
+    addEntry(context, 'terminated', { summary: 'The run was terminated' });
+    for (const entry of context.entries.values()) {
+      if (entry.state === 'pending') entry.state = 'failed';
+    }
+  },
+};
+
+const HANDLED_TYPES = Object.keys(HANDLERS) as EventType[];
+
 export async function entriesOfRun(
-  events: Event[],
-  pending: temporal.api.workflow.v1.IPendingActivityInfo[],
+  events: HistoryEvent[],
+  pendingActivities: PendingActivity[],
   codec: PayloadCodec,
-) {
-  const entries: HistoryEntry[] = [];
-  /** Steps and waits that have begun, by the id of the event that began them. */
-  const open = new Map<string, HistoryEntry>();
-
-  async function valueOf(payload: Payload | null | undefined): Promise<unknown> {
-    try {
-      const [plain] = await codec.decode(payload ? [payload] : []);
-      return plain && defaultPayloadConverter.fromPayload(plain);
-    } catch {
-      // Its key has been retired. The step is still shown.
-      return undefined;
-    }
-  }
-  const fieldsOf = async (payloads?: { payloads?: Payload[] | null } | null) =>
-    Object(await valueOf(payloads?.payloads?.[0])) as Record<string, unknown>;
-
-  function amend(beganAt: unknown, changes: Partial<HistoryEntry>) {
-    const entry = open.get(String(beganAt));
-    if (entry) Object.assign(entry, changes);
-  }
-
+): Promise<HistoryEntry[]> {
+  const entries = new Map<string, HistoryEntry>();
   for (const event of events) {
-    const add = (name: string, more: Partial<HistoryEntry> = {}) => {
-      const summary = Object.hasOwn(WORDS, name) ? (WORDS[name] ?? name) : name;
-      const entry: HistoryEntry = {
-        at: iso(event.eventTime),
-        source: 'temporal',
-        name,
-        summary,
-        state: 'done',
-        ...more,
-      };
-      entries.push(entry);
-      if (entry.state === 'pending') open.set(String(event.eventId), entry);
-    };
-    const {
-      workflowExecutionStartedEventAttributes: started,
-      workflowExecutionSignaledEventAttributes: signal,
-      activityTaskScheduledEventAttributes: scheduled,
-      activityTaskStartedEventAttributes: attempt,
-      activityTaskCompletedEventAttributes: completed,
-      activityTaskFailedEventAttributes: failed,
-      activityTaskCancelRequestedEventAttributes: dropped,
-      workflowExecutionFailedEventAttributes: runFailed,
-    } = event;
-    const timerEnded = event.timerFiredEventAttributes ?? event.timerCanceledEventAttributes;
-
-    if (started) {
-      add(
-        started.workflowType?.name ?? '',
-        started.continuedExecutionRunId ? { summary: 'Continued as a new run' } : {},
-      );
-    } else if (signal?.signalName === 'consent') {
-      const { error } = await fieldsOf(signal.input);
-      const refusal = typeof error === 'string' && readConsentError(error);
-      add(
-        'consent',
-        refusal
-          ? { summary: 'Consent refused', errorCode: refusal.adobeCode ?? refusal.reason }
-          : { summary: 'Consent received, with code ********' },
-      );
-    } else if (signal) {
-      add(signal.signalName ?? '');
-    } else if (scheduled) {
-      const retry = pending.find(({ activityId }) => activityId === scheduled.activityId);
-      add(scheduled.activityType?.name ?? '', {
-        state: 'pending',
-        attempts: retry?.attempt ?? undefined,
-        errorCode: codeOf(retry?.lastFailure),
-        nextAttemptAt: retry?.nextAttemptScheduleTime ? iso(retry.nextAttemptScheduleTime) : undefined,
-      });
-    } else if (attempt) {
-      amend(attempt.scheduledEventId, {
-        attempts: attempt.attempt ?? 1,
-        errorCode: codeOf(attempt.lastFailure),
-      });
-    } else if (completed) {
-      const { did, reason } = await fieldsOf(completed.result);
-      const words = WORDS[String(did)] ?? open.get(String(completed.scheduledEventId))?.summary;
-      const summary = typeof reason === 'string' ? `${String(words)}: ${reason}` : words;
-      amend(completed.scheduledEventId, {
-        state: 'done',
-        nextAttemptAt: undefined,
-        ...(summary && { summary }),
-      });
-    } else if (failed) {
-      amend(failed.scheduledEventId, { state: 'failed', errorCode: codeOf(failed.failure) });
-    } else if (dropped) {
-      amend(dropped.scheduledEventId, { state: 'done', summary: 'A retry was set aside for newer news' });
-    } else if (event.timerStartedEventAttributes) {
-      const label = await valueOf(event.userMetadata?.summary);
-      if (typeof label === 'string') add(label, { state: 'pending' });
-    } else if (timerEnded) {
-      amend(timerEnded.startedEventId, { state: 'done' });
-    } else if (runFailed) {
-      add('failed', { summary: 'The run failed', state: 'failed', errorCode: codeOf(runFailed.failure) });
-    } else if (event.workflowExecutionCompletedEventAttributes) {
-      add('completed', { summary: 'The run ended' });
-    } else if (event.workflowExecutionTerminatedEventAttributes) {
-      add('terminated', { summary: 'The run was terminated' });
-      for (const entry of open.values()) if (entry.state === 'pending') entry.state = 'failed';
+    for (const type of HANDLED_TYPES) {
+      const attributes = event[type];
+      if (attributes) await handle(type, attributes, { event, pendingActivities, codec, entries });
     }
   }
-  return entries;
+  return [...entries.values()];
+}
+
+async function handle<Type extends EventType>(
+  type: Type,
+  attributes: Attributes[Type],
+  context: EventContext,
+) {
+  await HANDLERS[type]?.(attributes, context);
+}
+
+function addEntry(
+  { event, entries }: EventContext,
+  givenName?: string | null,
+  details: Partial<HistoryEntry> = {},
+): void {
+  const name = givenName ?? '';
+  entries.set(String(event.eventId), {
+    at: toIsoTime(event.eventTime),
+    source: 'temporal',
+    name,
+    summary: SUMMARIES.get(name) ?? name,
+    state: 'done',
+    ...details,
+  });
+}
+
+function updateEntry(
+  { entries }: EventContext,
+  addedBy: HistoryEvent['eventId'],
+  changes: Partial<HistoryEntry>,
+): void {
+  const entry = entries.get(String(addedBy));
+  if (entry) Object.assign(entry, changes);
+}
+
+const toIsoTime = (time: HistoryEvent['eventTime']) => dateOf(time).toISOString();
+
+function errorCodeOf(failure: Failure | null | undefined): string | undefined {
+  if (!failure) return undefined;
+  const code = failure.applicationFailureInfo?.type ?? errorCodeOf(failure.cause);
+  if (code !== undefined) return code;
+  return failure.timeoutFailureInfo ? 'WORKER_TIMEOUT' : undefined;
+}
+
+async function decode(codec: PayloadCodec, payload: Payload | null | undefined): Promise<unknown> {
+  if (!payload) return undefined;
+  try {
+    const [decoded] = await codec.decode([payload]);
+    return decoded && defaultPayloadConverter.fromPayload(decoded);
+  } catch {
+    // The payload's encryption key has been retired. Its step is still shown.
+    return undefined;
+  }
+}
+
+/** The fields of the first payload. There are none if it is missing or is no object. */
+async function decodeFields(
+  codec: PayloadCodec,
+  payloads: Payloads | null | undefined,
+): Promise<Record<string, unknown>> {
+  return Object(await decode(codec, payloads?.payloads?.[0])) as Record<string, unknown>;
 }
