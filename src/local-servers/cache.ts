@@ -11,7 +11,7 @@ export function cachePath(name: string): string {
  * Makes `target` unless it is there. `make` works in a scratch folder and returns the path to move into
  * place, so that neither an interrupted run nor a racing one ever sees half of it.
  */
-export async function cached(target: string, make: (scratch: string) => Promise<string>): Promise<string> {
+export async function makeOnce(target: string, make: (scratch: string) => Promise<string>): Promise<string> {
   if (existsSync(target)) return target;
   await mkdir(dirname(target), { recursive: true });
   const scratch = await mkdtemp(`${target}.partial-`);

@@ -4,6 +4,8 @@ import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { identify, isRunning, pidOf } from './processes.js';
 
+const ATTEMPTS = 5;
+
 /**
  * Keeps other runs out of `dir` until the returned function is called or this process ends.
  * Each run writes a claim of its own and then looks for others, because two runs that take over
@@ -15,18 +17,19 @@ export async function lockFolder(dir: string): Promise<() => Promise<void>> {
   const release = () => rm(join(dir, claim), { force: true });
   for (let attempt = 1; ; attempt++) {
     await writeFile(join(dir, claim), '');
-    const rival = await findRival(dir, claim);
-    if (!rival) return release;
+    const otherHolder = await findOtherHolder(dir, claim);
+    if (!otherHolder) return release;
     await release();
-    if (attempt === 5) {
-      throw new Error(`${dir} is in use by process ${pidOf(rival)}. Stop it, or use another folder.`);
+    if (attempt === ATTEMPTS) {
+      throw new Error(`${dir} is in use by process ${pidOf(otherHolder)}. Stop it, or use another folder.`);
     }
     // Two runs that start together see each other, and both step back.
     await delay(randomInt(10, 100));
   }
 }
 
-async function findRival(dir: string, claim: string): Promise<string | undefined> {
+/** Also removes the claims of processes that have ended. */
+async function findOtherHolder(dir: string, claim: string): Promise<string | undefined> {
   for (const name of await readdir(dir)) {
     const holder = /^lock\.(\d+-\w+)\.[\w-]{36}$/.exec(name)?.[1];
     if (!holder || name === claim) continue;

@@ -15,10 +15,11 @@ export async function freePort(preferred?: number): Promise<number> {
   if (preferred && (await reserve(preferred))) return preferred;
   // While a server restarts, the kernel could lend an ephemeral port to any outgoing connection.
   const [low, high] = await ephemeralRange();
-  const avoidable = low > LOWEST + 1000 || high < HIGHEST - 1000;
+  const hasRoomOutside = low > LOWEST + 1000 || high < HIGHEST - 1000;
   for (let attempt = 0; attempt < 10_000; attempt++) {
     const port = randomInt(LOWEST, HIGHEST + 1);
-    if (avoidable && port >= low && port <= high) continue;
+    const isEphemeral = port >= low && port <= high;
+    if (isEphemeral && hasRoomOutside) continue;
     if (await reserve(port)) return port;
   }
   throw new Error(`Found no free port on ${LOOPBACK}.`);

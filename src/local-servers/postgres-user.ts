@@ -19,16 +19,17 @@ export async function postgresUser(): Promise<User | undefined> {
   );
 }
 
-export async function handOver(folder: string, { uid, gid }: User): Promise<void> {
+export async function changeOwner(folder: string, { uid, gid }: User): Promise<void> {
   if ((await stat(folder)).uid === uid) return;
-  // The folder goes last, so that an interrupted hand-over is done again.
+  // The folder goes last, so that an interrupted change is done again.
   for (const name of [...(await readdir(folder, { recursive: true })), '.']) {
     await lchown(join(folder, name), uid, gid);
   }
 }
 
 async function idOf(flag: string, name: string): Promise<number | undefined> {
-  const id = Number((await run('id', [flag, name]).catch(() => undefined))?.stdout);
+  const found = await run('id', [flag, name]).catch(() => undefined);
+  const id = Number(found?.stdout);
   // On macOS nobody is -2, printed unsigned, which spawn does not take.
   return id > 0 && id < 2 ** 31 ? id : undefined;
 }

@@ -5,7 +5,7 @@ import { join, resolve } from 'node:path';
 import pg from 'pg';
 import { freePort, LOOPBACK } from './ports.js';
 import { postgresBinaries } from './postgres-binaries.js';
-import { handOver, postgresUser, type User } from './postgres-user.js';
+import { changeOwner, postgresUser, type User } from './postgres-user.js';
 import { runToEnd, startServer, waitForPredecessor, type Progress, type Server } from './server.js';
 
 interface Cluster {
@@ -17,7 +17,7 @@ interface Cluster {
 }
 
 // With no valid locale, Postgres on macOS becomes multithreaded and refuses to start.
-const common = { name: 'Postgres', env: { LC_ALL: 'C' } };
+const POSTGRES = { name: 'Postgres', env: { LC_ALL: 'C' } };
 
 export async function startPostgres(options: {
   dir: string;
@@ -27,7 +27,7 @@ export async function startPostgres(options: {
   const { progress } = options;
   const dir = resolve(options.dir);
   await mkdir(dir, { recursive: true, mode: 0o700 });
-  await waitForPredecessor(common.name, dir, progress);
+  await waitForPredecessor(POSTGRES.name, dir, progress);
 
   const user = await postgresUser();
   const bin = await postgresBinaries(user, progress);
@@ -37,7 +37,7 @@ export async function startPostgres(options: {
     progress?.('Creating the Postgres database');
     await createCluster({ dir, data, passwordFile, bin, user });
   }
-  if (user) await handOver(data, user);
+  if (user) await changeOwner(data, user);
   // Postgres would take a zombie or a reused pid in this file for a live server.
   await rm(join(data, 'postmaster.pid'), { force: true });
 
@@ -46,9 +46,10 @@ export async function startPostgres(options: {
   const password = (await readFile(passwordFile, 'utf8')).trim();
   const url = `postgres://postgres:${password}@${LOOPBACK}:${port}/postgres`;
   const settings = [`listen_addresses=${LOOPBACK}`, `port=${port}`, 'unix_socket_directories='];
-  const args = ['-D', reach(user, data, 'cwd'), ...settings.flatMap((setting) => ['-c', setting])];
-  const program = { ...common, dir, user, cwd: data, command: join(bin, 'postgres'), args };
-  return { ...(await startServer(program, () => logIn(url))), url, port };
+  const args = ['-D', pathAsSeenBy(user, data, 'cwd'), ...settings.flatMap((setting) => ['-c', setting])];
+  const program = { ...POSTGRES, dir, user, cwd: data, command: join(bin, 'postgres'), args };
+  const server = await startServer(program, () => logIn(url));
+  return { ...server, url, port };
 }
 
 /** Works beside the data folder and renames at the end, so that an interrupted initdb leaves no half of one. */
@@ -60,15 +61,15 @@ async function createCluster({ dir, data, passwordFile, bin, user }: Cluster): P
   await writeFile(passwordFile, randomBytes(24).toString('hex'), { mode: 0o600, flush: true });
   if (user) for (const path of [partial, passwordFile]) await chown(path, user.uid, user.gid);
   await runToEnd({
-    ...common,
+    ...POSTGRES,
     dir,
     user,
     cwd: partial,
     stdin: passwordFile,
     command: join(bin, 'initdb'),
     args: [
-      `--pgdata=${reach(user, partial, 'cwd')}`,
-      `--pwfile=${reach(user, passwordFile, 'fd/0')}`,
+      `--pgdata=${pathAsSeenBy(user, partial, 'cwd')}`,
+      `--pwfile=${pathAsSeenBy(user, passwordFile, 'fd/0')}`,
       '--username=postgres',
       '--auth=scram-sha-256',
       '--encoding=UTF8',
@@ -85,7 +86,7 @@ async function createCluster({ dir, data, passwordFile, bin, user }: Cluster): P
  * A child gets its working directory and stdin while it is still root. Through /proc it can go on using
  * them as another user, whatever private folders lie above.
  */
-function reach(user: User | undefined, path: string, handle: 'cwd' | 'fd/0'): string {
+function pathAsSeenBy(user: User | undefined, path: string, handle: 'cwd' | 'fd/0'): string {
   return user && process.platform === 'linux' ? `/proc/self/${handle}` : path;
 }
 

@@ -4,6 +4,13 @@ import { promisify } from 'node:util';
 
 export const run = promisify(execFile);
 
+export function succeeds(command: Promise<unknown>): Promise<boolean> {
+  return command.then(
+    () => true,
+    () => false,
+  );
+}
+
 /** Pids are reused, at every start in a container, so a pid names a process only with its start time. */
 export async function identify(pid: number): Promise<string | undefined> {
   const status = await inspect(pid);
@@ -22,14 +29,15 @@ export async function childrenOf(parent: number): Promise<number[]> {
     return found?.stdout.trim().split('\n').map(Number) ?? [];
   }
   const children = [];
-  for (const pid of (await readdir('/proc')).map(Number).filter(Boolean)) {
+  const pids = (await readdir('/proc')).map(Number).filter(Boolean);
+  for (const pid of pids) {
     if ((await inspect(pid))?.parent === parent) children.push(pid);
   }
   return children;
 }
 
-/** False when there is no such process. */
-export function signal(pid: number, name: NodeJS.Signals | 0): boolean {
+/** Returns false if there is no such process. */
+export function sendSignal(pid: number, name: NodeJS.Signals | 0): boolean {
   try {
     return process.kill(pid, name);
   } catch {
@@ -37,18 +45,35 @@ export function signal(pid: number, name: NodeJS.Signals | 0): boolean {
   }
 }
 
-/** A zombie counts as gone: in a container with no init, nobody ever reaps it. */
-async function inspect(pid: number): Promise<{ started: string; parent?: number } | undefined> {
-  if (process.platform === 'win32') return signal(pid, 0) ? { started: '0' } : undefined;
-  if (process.platform === 'linux') {
-    const stat = await readFile(`/proc/${pid}/stat`, 'utf8').catch(() => undefined);
-    const fields = stat?.slice(stat.lastIndexOf(')') + 2).split(' ');
-    if (!fields || fields[0] === 'Z') return undefined;
-    return { started: String(fields[19]), parent: Number(fields[1]) };
-  }
-  const found = await run('/bin/ps', ['-o', 'stat=,lstart=', '-p', String(pid)], {
-    env: { LC_ALL: 'C', TZ: 'UTC' },
-  }).catch(() => undefined);
+interface ProcessStatus {
+  started: string;
+  parent?: number;
+}
+
+/** Returns nothing if the process is gone. A zombie counts as gone: in a container with no init, nobody reaps it. */
+async function inspect(pid: number): Promise<ProcessStatus | undefined> {
+  if (process.platform === 'linux') return inspectWithProc(pid);
+  if (process.platform === 'win32') return sendSignal(pid, 0) ? { started: '0' } : undefined;
+  return inspectWithPs(pid);
+}
+
+/** Positions in `/proc/<pid>/stat`, counted from after the command's name, which may hold spaces. */
+const STAT_FIELDS = { state: 0, parent: 1, startTime: 19 };
+
+async function inspectWithProc(pid: number): Promise<ProcessStatus | undefined> {
+  const stat = await readFile(`/proc/${pid}/stat`, 'utf8').catch(() => undefined);
+  if (stat === undefined) return undefined;
+  const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
+  if (fields[STAT_FIELDS.state] === 'Z') return undefined;
+  return { started: String(fields[STAT_FIELDS.startTime]), parent: Number(fields[STAT_FIELDS.parent]) };
+}
+
+async function inspectWithPs(pid: number): Promise<ProcessStatus | undefined> {
+  const env = { LC_ALL: 'C', TZ: 'UTC' };
+  const found = await run('/bin/ps', ['-o', 'stat=,lstart=', '-p', String(pid)], { env }).catch(
+    () => undefined,
+  );
   const [state, ...started] = found?.stdout.trim().split(/\W+/) ?? [];
-  return state && !state.startsWith('Z') ? { started: started.join('') } : undefined;
+  if (!state || state.startsWith('Z')) return undefined;
+  return { started: started.join('') };
 }

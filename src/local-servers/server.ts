@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process';
+import { spawn, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { closeSync, createReadStream, fstatSync, openSync } from 'node:fs';
 import { readFile, writeFile } from 'node:fs/promises';
@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import type { Duplex } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { setTimeout as delay } from 'node:timers/promises';
-import { childrenOf, identify, isRunning, pidOf, signal } from './processes.js';
+import { childrenOf, identify, isRunning, pidOf, sendSignal } from './processes.js';
 
 /** Called before each slow step. */
 export type Progress = (message: string) => void;
@@ -40,7 +40,7 @@ const START_SECONDS = 90;
  * reads a pipe that only we hold: a line dismisses it, and the end of the pipe means that we have died.
  * It is forked twice because Postgres takes any child of its own for a backend.
  */
-const WATCHED = `
+const WATCHER_SCRIPT = `
 ( (
   read -r line <&3 && exit
   kill -INT $$
@@ -64,32 +64,32 @@ export async function waitForPredecessor(name: string, dir: string, progress?: P
 }
 
 export async function runToEnd(program: Program): Promise<void> {
-  const { child, server, failure } = await launch(program);
+  const { child, server, errorWithLog } = await launch(program);
   await server.exited;
-  if (child.exitCode !== 0) throw await failure('could not be set up');
+  if (child.exitCode !== 0) throw await errorWithLog('could not be set up');
 }
 
 /** Resolves once `probe` does. */
 export async function startServer(program: Program, probe: () => Promise<void>): Promise<Server> {
-  const { server, hasEnded, failure } = await launch(program);
+  const { server, hasEnded, errorWithLog } = await launch(program);
   const deadline = Date.now() + START_SECONDS * 1000;
   for (;;) {
     try {
       await probe();
       return server;
     } catch (error) {
-      if (hasEnded()) throw await failure('stopped while starting');
+      if (hasEnded()) throw await errorWithLog('stopped while starting');
       if (Date.now() > deadline) {
         await server.stop();
-        throw await failure(`was not ready after ${START_SECONDS} s (${String(error)})`);
+        throw await errorWithLog(`was not ready after ${START_SECONDS} s (${String(error)})`);
       }
     }
     await delay(50);
   }
 }
 
-async function launch(program: Program) {
-  const logFile = fileOf(program, 'log');
+/** Also returns where this run's output begins in the log file. */
+function spawnWithLog(program: Program, logFile: string): { child: ChildProcess; logStart: number } {
   const log = openSync(logFile, 'a', 0o600);
   const logStart = fstatSync(log).size;
   const stdin = program.stdin ? openSync(program.stdin, 'r') : 'ignore';
@@ -98,13 +98,19 @@ async function launch(program: Program) {
   const child =
     process.platform === 'win32'
       ? spawn(program.command, program.args, { ...options, stdio: [stdin, log, log], windowsHide: true })
-      : spawn('/bin/sh', ['-c', WATCHED, 'watcher', program.command, ...program.args], {
+      : spawn('/bin/sh', ['-c', WATCHER_SCRIPT, 'watcher', program.command, ...program.args], {
           ...options,
           stdio: [stdin, log, log, 'pipe'],
           detached: true,
         });
   closeSync(log);
   if (stdin !== 'ignore') closeSync(stdin);
+  return { child, logStart };
+}
+
+async function launch(program: Program) {
+  const logFile = fileOf(program, 'log');
+  const { child, logStart } = spawnWithLog(program, logFile);
   await once(child, 'spawn');
 
   const pid = child.pid as number;
@@ -120,11 +126,12 @@ async function launch(program: Program) {
 
   async function kill() {
     if (hasEnded()) return;
-    // Each Postgres backend leads its own process group, so they are listed, while no more can be forked.
-    signal(pid, 'SIGSTOP');
+    // Each Postgres backend leads its own process group, and must be killed by its pid.
+    // The server is paused first, so that it forks no more while they are listed.
+    sendSignal(pid, 'SIGSTOP');
     const children = await Promise.all((await childrenOf(pid)).map(identify));
     const living = children.filter((identity) => identity !== undefined);
-    for (const identity of living) signal(pidOf(identity), 'SIGKILL');
+    for (const identity of living) sendSignal(pidOf(identity), 'SIGKILL');
     child.kill('SIGKILL');
     await Promise.all([exited, ...living.map(waitUntilGone)]);
   }
@@ -136,9 +143,10 @@ async function launch(program: Program) {
     await kill();
   }
 
-  async function failure(what: string) {
-    const lines = (await text(createReadStream(logFile, { start: logStart }))).trimEnd().split('\n');
-    return new Error(`${program.name} ${what}. The end of ${logFile}:\n${lines.slice(-20).join('\n')}`);
+  async function errorWithLog(what: string) {
+    const output = await text(createReadStream(logFile, { start: logStart }));
+    const lastLines = output.trimEnd().split('\n').slice(-20).join('\n');
+    return new Error(`${program.name} ${what}. The end of ${logFile}:\n${lastLines}`);
   }
 
   try {
@@ -147,7 +155,7 @@ async function launch(program: Program) {
     await kill();
     throw error;
   }
-  return { child, hasEnded, failure, server: { pid, exited, stop, kill } };
+  return { child, hasEnded, errorWithLog, server: { pid, exited, stop, kill } };
 }
 
 /** Our own environment holds secrets, and PG* and TEMPORAL_* settings that are meant for other servers. */

@@ -44,15 +44,15 @@ export async function startTemporal(options: {
   // The CLI reads profiles from its home, which are meant for other servers.
   const env = { TEMPORAL_VERSION_CHECK_DISABLED: '1', HOME: dir };
   const server = await startServer({ name, dir, command, args, env }, async () => {
-    await knock(port);
+    await connectOnce(port);
     await lookUpWorkflow(address);
-    if (uiUrl) await askUi(uiUrl);
+    if (uiUrl) await probeUi(uiUrl);
   });
   return { ...server, address, port, uiUrl };
 }
 
 /** gRPC backs off for a second after a refused connection; a bare socket can ask again at once. */
-async function knock(port: number): Promise<void> {
+async function connectOnce(port: number): Promise<void> {
   const socket = connect(port, LOOPBACK);
   await once(socket, 'connect');
   socket.destroy();
@@ -76,7 +76,7 @@ async function lookUpWorkflow(address: string): Promise<void> {
 }
 
 /** The UI listens first, finds no server, and answers with errors until its next try. */
-async function askUi(uiUrl: string): Promise<void> {
+async function probeUi(uiUrl: string): Promise<void> {
   const response = await fetch(`${uiUrl}/api/v1/namespaces`, { signal: AbortSignal.timeout(5000) });
   const body = await response.text();
   if (!response.ok) throw new Error(`The UI answered ${body}`);

@@ -1,33 +1,46 @@
 import { once } from 'node:events';
-import { createServer, request } from 'node:http';
+import { createServer, request, type IncomingMessage, type ServerResponse } from 'node:http';
 import { pipeline } from 'node:stream';
 import { LOOPBACK } from './ports.js';
 
+const SETTINGS_PATH = '/api/v1/settings';
+
 /**
  * Serves Temporal's UI on `port`, set to decode payloads at `codecUrl` with the browser's cookies.
- * The dev server has a flag for the address but none for the cookies, so we change the settings it gives its page.
+ * The dev server has a flag for the URL but none for the cookies, so we change the settings it gives its page.
  */
-export async function startUiFront(uiUrl: string, port: number, codecUrl: string) {
+export async function startUiFront(
+  uiUrl: string,
+  port: number,
+  codecUrl: string,
+): Promise<() => Promise<void>> {
   const server = createServer((incoming, response) => {
-    const { url: path = '/', method, headers } = incoming;
-    if (path.split('?')[0] === '/api/v1/settings') {
-      fetch(`${uiUrl}/api/v1/settings`)
-        .then((reply) => reply.json() as Promise<object>)
-        .then((settings) => ({ ...settings, Codec: { Endpoint: codecUrl, IncludeCredentials: true } }))
-        .then((settings) =>
-          response.setHeader('content-type', 'application/json').end(JSON.stringify(settings)),
-        )
-        .catch(() => response.destroy());
-      return;
+    if (incoming.url?.split('?')[0] === SETTINGS_PATH) {
+      sendSettings(uiUrl, codecUrl, response).catch(() => response.destroy());
+    } else {
+      forward(uiUrl, incoming, response);
     }
-    const onward = request(uiUrl, { path, method, headers }, (reply) => {
-      pipeline(reply, response.writeHead(reply.statusCode ?? 502, reply.headers), () => undefined);
-    });
-    incoming.pipe(onward.on('error', () => response.destroy()));
   });
   await once(server.listen(port, LOOPBACK), 'listening');
-  return async () => {
+  return async function stop() {
     server.close().closeAllConnections();
     await once(server, 'close');
   };
+}
+
+async function sendSettings(uiUrl: string, codecUrl: string, response: ServerResponse): Promise<void> {
+  const reply = await fetch(uiUrl + SETTINGS_PATH);
+  const settings = (await reply.json()) as object;
+  const Codec = { Endpoint: codecUrl, IncludeCredentials: true };
+  response.setHeader('content-type', 'application/json').end(JSON.stringify({ ...settings, Codec }));
+}
+
+function forward(uiUrl: string, incoming: IncomingMessage, response: ServerResponse): void {
+  const { url: path, method, headers } = incoming;
+  const outgoing = request(uiUrl, { path, method, headers }, (reply) => {
+    response.writeHead(reply.statusCode ?? 502, reply.headers);
+    pipeline(reply, response, () => undefined);
+  });
+  outgoing.on('error', () => response.destroy());
+  incoming.pipe(outgoing);
 }
