@@ -34,21 +34,21 @@ export const STYLE_HASH = `'sha256-${createHash('sha256').update(STYLE).digest('
 const MARKS = { done: '✓', trouble: '!', waiting: '…' };
 
 /** A page that is `waiting` reloads itself. */
-export function page(title: string, body: Html, mood?: keyof typeof MARKS) {
+export function page(title: string, body: Html, outcome?: keyof typeof MARKS): string {
   return html`<!doctype html>
     <html lang="en">
       <head>
         <meta charset="utf-8" />
         <meta name="viewport" content="width=device-width, initial-scale=1" />
         <meta name="robots" content="noindex" />
-        ${mood === 'waiting' && html`<meta http-equiv="refresh" content="5" />`}
+        ${outcome === 'waiting' && html`<meta http-equiv="refresh" content="5" />`}
         <title>${title}</title>
         <link rel="icon" href="data:," />
         ${{ markup: `<style>${STYLE}</style>` }}
       </head>
       <body>
         <main>
-          ${mood && html`<div class="mark ${mood}" aria-hidden="true">${MARKS[mood]}</div>`}
+          ${outcome && html`<div class="mark ${outcome}" aria-hidden="true">${MARKS[outcome]}</div>`}
           <h1>${title}</h1>
           ${body}
         </main>

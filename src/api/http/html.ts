@@ -8,10 +8,11 @@ const escape = (text: string) => text.replace(/[&<>"']/g, (character) => `&#${ch
 
 function render(part: Part): string {
   if (typeof part === 'string' || typeof part === 'number') return escape(String(part));
-  return Array.isArray(part) ? part.map(render).join('') : part ? part.markup : '';
+  if (Array.isArray(part)) return part.map(render).join('');
+  return part ? part.markup : '';
 }
 
 /** A template in which every string stays text. */
-export const html = (parts: TemplateStringsArray, ...values: Part[]): Html => ({
-  markup: parts.map((part, index) => part + render(values[index])).join(''),
+export const html = (literals: TemplateStringsArray, ...values: Part[]): Html => ({
+  markup: literals.map((literal, index) => literal + render(values[index])).join(''),
 });

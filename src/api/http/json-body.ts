@@ -2,12 +2,12 @@ import type { App } from './app.js';
 import { invalidField, unsupportedMediaType } from './problems.js';
 
 /** Many clients name a content type though they send no body, so an empty one always passes. */
-export function acceptJsonBodies(app: App) {
+export function acceptJsonBodies(app: App): void {
   app.removeAllContentTypeParsers();
   app.addContentTypeParser('*', { parseAs: 'buffer' }, (request, body: Buffer, done) => {
     if (body.length === 0) return done(null, undefined);
-    if (!/^application\/json\s*(;|$)/i.test(request.headers['content-type'] ?? ''))
-      return done(unsupportedMediaType());
+    const isJson = /^application\/json\s*(?:;|$)/i.test(request.headers['content-type'] ?? '');
+    if (!isJson) return done(unsupportedMediaType());
     let parsed: unknown;
     try {
       parsed = JSON.parse(new TextDecoder('utf-8', { fatal: true }).decode(body));

@@ -7,9 +7,9 @@ const HTML = 'text/html; charset=utf-8';
 /** Makes a scope answer in HTML that runs no script, and is never cached, framed or named as a referrer. */
 export async function servePages(
   app: App,
-  allowed: Record<string, string[]>,
+  extraDirectives: Record<string, string[]>,
   errorPage: (problem: Problem) => string,
-) {
+): Promise<void> {
   const none = ["'none'"];
   await app.register(helmet, {
     strictTransportSecurity: false,
@@ -23,7 +23,7 @@ export async function servePages(
         baseUri: none,
         formAction: none,
         frameAncestors: none,
-        ...allowed,
+        ...extraDirectives,
       },
     },
   });
