@@ -16,6 +16,7 @@ export const demoCommand = new Command('demo')
   .description('onboard three customers by consent and one on Embed 2.0, against the simulator')
   .action(() =>
     withLifetime(async (lifetime) => {
+      // A demo that is interrupted has not shown that everything works.
       process.exitCode = 1;
       const { startLocalStack } = await import('./local-stack.js');
       const { walkThrough } = await import('./walkthrough.js');
@@ -37,8 +38,11 @@ export const demoCommand = new Command('demo')
       console.log(`\n${SAMPLES.length} customers are connected, on ${[...shards].join(', ')}.`);
 
       console.log('\nWith SIGN_PLATFORM=embed2, the same calls need no activation and no consent.');
-      const embed2 = await stack.anotherApi({ SIGN_PLATFORM: 'embed2' });
-      if (await Promise.race([walkThrough(embed2, simulator, EMBED2_SAMPLE), lifetime.interrupted]))
-        process.exitCode = 0;
+      const replica = await stack.startReplica({ SIGN_PLATFORM: 'embed2' });
+      const shard = await Promise.race([
+        walkThrough(replica, simulator, EMBED2_SAMPLE),
+        lifetime.interrupted,
+      ]);
+      if (shard) process.exitCode = 0;
     }),
   );

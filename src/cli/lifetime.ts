@@ -8,7 +8,7 @@ export interface Lifetime {
 class Interrupted extends Error {}
 
 /** Runs a command that starts things, and stops them all however it ends. */
-export async function withLifetime(run: (lifetime: Lifetime) => Promise<void>) {
+export async function withLifetime(run: (lifetime: Lifetime) => Promise<void>): Promise<void> {
   const stops: (() => Promise<unknown>)[] = [];
   let ending = false;
   const interrupted = new Promise<void>((resolve) => {

@@ -1,33 +1,47 @@
-import { existsSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Logger } from 'pino';
 import pretty from 'pino-pretty';
 import { generateKey } from '../crypto/keyring.js';
 import { randomSecret } from '../crypto/secrets.js';
 import { freePort, lockFolder, startPostgres, startTemporal, startUiFront } from '../local-servers/index.js';
-import { createLogger } from '../telemetry/log.js';
 import { startService } from '../service.js';
-import { readSettings, type Environment } from '../settings/settings.js';
-import { startSimulator } from '../simulator/index.js';
+import { readSettings, type Environment, type Settings } from '../settings/settings.js';
+import { startSimulator, type Simulator } from '../simulator/index.js';
+import { createLogger } from '../telemetry/log.js';
+import { readDevState, saveDevState, type DevState } from './dev-state.js';
 import { DEV_SETTINGS } from './environment.js';
 import type { Lifetime } from './lifetime.js';
 
-/** What one start leaves for the next. The simulator's port is part of every stored access point. */
-interface Kept {
-  encryptionKeys: string;
-  apiKey: string;
-  simulatorPort: number;
-  sampleShown?: boolean;
+export interface LocalService {
+  url: string;
+  settings: Settings;
 }
 
-/** Stand-ins for what is yet to be started, so that bad settings are reported before the slow steps. */
-const TO_BE_EMBEDDED = {
-  postgres: { DATABASE_URL: 'postgres://embedded' },
-  temporal: { TEMPORAL_ADDRESS: 'embedded' },
-};
+export interface LocalStack extends LocalService {
+  log: Logger;
+  /** Absent if the settings name real credentials at Adobe. */
+  simulator?: Simulator;
+  state: DevState;
+  /** The API key is one that `dev` made, and not the user's. */
+  madeApiKey: boolean;
+  /** Starts a second replica of the API on the same data, with some settings changed. */
+  startReplica: (changes: Environment) => Promise<LocalService>;
+}
 
-export type LocalStack = Awaited<ReturnType<typeof startLocalStack>>;
+/** What every step of a start needs. */
+interface Start {
+  dir: string;
+  given: Environment;
+  lifetime: Lifetime;
+  choosePort: (usual: number) => Promise<number>;
+}
+
+const progress = (message: string) => console.log(`· ${message}`);
+const isSet = (env: Environment, name: string) =>
+  [env[name], env[`${name}_FILE`]].some((value) => value?.trim());
 
 /** The service, with whichever of Postgres, Temporal and Adobe the environment does not name. */
 export async function startLocalStack(
@@ -35,92 +49,95 @@ export async function startLocalStack(
   given: Environment,
   lifetime: Lifetime,
   { usualPorts = true } = {},
-) {
-  const progress = (message: string) => console.log(`· ${message}`);
-  const port = (usual: number) => freePort(usualPorts ? usual : undefined);
-  const lacks = (name: string) => !given[name]?.trim() && !given[`${name}_FILE`]?.trim();
-  const env = { ...given };
-
-  lifetime.onEnd(await lockFolder(dir));
-  const file = join(dir, 'dev.json');
-  const kept = existsSync(file)
-    ? (JSON.parse(readFileSync(file, 'utf8')) as Kept)
-    : { encryptionKeys: generateKey('dev'), apiKey: `sp_${randomSecret()}`, simulatorPort: await port(4100) };
-  const keep = (changes: Partial<Kept>) => {
-    writeFileSync(`${file}.new`, JSON.stringify(Object.assign(kept, changes), null, 2), { mode: 0o600 });
-    renameSync(`${file}.new`, file);
+): Promise<LocalStack> {
+  const start: Start = {
+    dir,
+    given,
+    lifetime,
+    choosePort: (usual) => freePort(usualPorts ? usual : undefined),
   };
-  keep({});
+  lifetime.onEnd(await lockFolder(dir));
+  const state = readDevState(dir) ?? (await newDevState(start));
+  saveDevState(dir, state);
 
-  if (lacks('ENCRYPTION_KEYS')) env.ENCRYPTION_KEYS = kept.encryptionKeys;
-  if (lacks('API_KEY')) env.API_KEY = kept.apiKey;
-  if (lacks('PORT')) env.PORT = String(await port(3000));
+  const env = { ...given };
+  if (!isSet(given, 'ENCRYPTION_KEYS')) env.ENCRYPTION_KEYS = state.encryptionKeys;
+  if (!isSet(given, 'API_KEY')) env.API_KEY = state.apiKey;
+  if (!isSet(given, 'PORT')) env.PORT = String(await start.choosePort(3000));
   const url = `http://127.0.0.1:${Number(env.PORT) || 3000}`;
-  if (lacks('PUBLIC_URL')) env.PUBLIC_URL = url;
+  if (!isSet(given, 'PUBLIC_URL')) env.PUBLIC_URL = url;
 
-  const simulator =
-    lacks('SIGN_CLIENT_ID') && lacks('SIGN_EMBED_CLIENT_ID')
-      ? await simulate(dir, kept.simulatorPort)
-      : undefined;
-  if (simulator) lifetime.onEnd(simulator.close);
-  for (const [name, value] of Object.entries(simulator?.env ?? {})) {
-    Object.assign(env, { [name]: value, [`${name}_FILE`]: undefined });
+  const usesAdobe = isSet(given, 'SIGN_CLIENT_ID') || isSet(given, 'SIGN_EMBED_CLIENT_ID');
+  const simulator = usesAdobe ? undefined : await embedSimulator(start, state.simulatorPort);
+  if (simulator) {
+    replaceSettings(
+      env,
+      simulator.env,
+      'Adobe is simulated until SIGN_CLIENT_ID or SIGN_EMBED_CLIENT_ID is set',
+    );
   }
 
-  readSettings({
-    ...env,
-    ...(lacks('DATABASE_URL') && TO_BE_EMBEDDED.postgres),
-    ...(lacks('TEMPORAL_ADDRESS') && TO_BE_EMBEDDED.temporal),
-  });
-
-  if (lacks('DATABASE_URL')) {
-    const postgres = await startPostgres({ dir: join(dir, 'postgres'), progress });
-    lifetime.onEnd(() => postgres.stop());
-    env.DATABASE_URL = postgres.url;
-  }
-  if (lacks('TEMPORAL_ADDRESS')) {
-    const [grpcPort, uiPort] = [await port(7233), await port(8233)];
-    const temporal = await startTemporal({ dir: join(dir, 'temporal'), ui: true, port: grpcPort, progress });
-    lifetime.onEnd(() => temporal.stop());
-    Object.assign(env, {
-      TEMPORAL_ADDRESS: temporal.address,
-      TEMPORAL_NAMESPACE: 'default',
-      TEMPORAL_TLS: 'false',
-    });
-    lifetime.onEnd(await startUiFront(temporal.uiUrl ?? '', uiPort, `${url}/codec`));
-    env.TEMPORAL_UI_URL = `http://127.0.0.1:${uiPort}`;
+  checkSettingsEarly(env);
+  if (!isSet(given, 'DATABASE_URL')) env.DATABASE_URL = await embedPostgres(start);
+  if (!isSet(given, 'TEMPORAL_ADDRESS')) {
+    replaceSettings(
+      env,
+      await embedTemporal(start, url),
+      'Temporal is embedded until TEMPORAL_ADDRESS is set',
+    );
   }
 
   progress('Starting the service');
   const settings = readSettings(env);
-  const output = pretty({
-    sync: true,
-    singleLine: true,
-    translateTime: 'SYS:HH:MM:ss',
-    ignore: 'pid,hostname,reqId',
-  });
-  const log = createLogger('warn', output);
+  const log = createTerminalLogger();
   const service = await startService(settings, log);
   lifetime.onEnd(service.stop);
-  const chosen = Object.entries(env).filter(([name, value]) => value !== given[name]);
-  writeFileSync(join(dir, DEV_SETTINGS), JSON.stringify(Object.fromEntries(chosen)), { mode: 0o600 });
-  lifetime.onEnd(() => rm(join(dir, DEV_SETTINGS), { force: true }));
+  publishChosenSettings(start, env);
   for (let tries = 0; tries < 100 && !service.isPolling(); tries++) await sleep(100);
 
-  /** A second copy of the API on the same data, with some settings changed. */
-  async function anotherApi(changes: Environment) {
+  async function startReplica(changes: Environment): Promise<LocalService> {
     const PORT = String(await freePort());
-    const other = readSettings({ ...env, ...changes, PORT }, ['api']);
-    lifetime.onEnd((await startService(other, log)).stop);
-    return { url: `http://127.0.0.1:${PORT}`, settings: other };
+    const replicaSettings = readSettings({ ...env, ...changes, PORT }, ['api']);
+    const replica = await startService(replicaSettings, log);
+    lifetime.onEnd(replica.stop);
+    return { url: `http://127.0.0.1:${PORT}`, settings: replicaSettings };
   }
 
-  return { url, settings, log, simulator, kept, keep, anotherApi, ownApiKey: lacks('API_KEY') };
+  return { url, settings, log, simulator, state, madeApiKey: !isSet(given, 'API_KEY'), startReplica };
 }
 
-async function simulate(dir: string, port: number) {
+async function newDevState({ choosePort }: Start): Promise<DevState> {
+  return {
+    encryptionKeys: generateKey('dev'),
+    apiKey: `sp_${randomSecret()}`,
+    simulatorPort: await choosePort(4100),
+  };
+}
+
+/** Puts an embedded server's settings in `env`, and names any of the user's that this replaces. */
+function replaceSettings(env: Environment, replacements: Environment, why: string): void {
+  const replaced: string[] = [];
+  for (const [name, value] of Object.entries(replacements)) {
+    if (isSet(env, name) && env[name] !== value) replaced.push(name);
+    env[name] = value;
+    env[`${name}_FILE`] = undefined;
+  }
+  if (replaced.length > 0) console.error(`Warning: ${why}, so these are not used: ${replaced.join(', ')}.`);
+}
+
+/** Reports bad settings before the slow steps, with stand-ins for the servers that are yet to start. */
+function checkSettingsEarly(env: Environment): void {
+  const withStandIns = { ...env };
+  if (!isSet(env, 'DATABASE_URL')) withStandIns.DATABASE_URL = 'postgres://embedded';
+  if (!isSet(env, 'TEMPORAL_ADDRESS')) withStandIns.TEMPORAL_ADDRESS = 'embedded';
+  readSettings(withStandIns);
+}
+
+async function embedSimulator({ dir, lifetime }: Start, port: number): Promise<Simulator> {
   try {
-    return await startSimulator({ port, stateFile: join(dir, 'simulator.json') });
+    const simulator = await startSimulator({ port, stateFile: join(dir, 'simulator.json') });
+    lifetime.onEnd(simulator.close);
+    return simulator;
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code !== 'EADDRINUSE') throw error;
     throw new Error(
@@ -128,4 +145,44 @@ async function simulate(dir: string, port: number) {
       { cause: error },
     );
   }
+}
+
+/** Returns the database's URL. */
+async function embedPostgres({ dir, lifetime }: Start): Promise<string> {
+  const postgres = await startPostgres({ dir: join(dir, 'postgres'), progress });
+  lifetime.onEnd(() => postgres.stop());
+  return postgres.url;
+}
+
+/** Returns the settings that reach it. */
+async function embedTemporal({ dir, lifetime, choosePort }: Start, serviceUrl: string): Promise<Environment> {
+  const port = await choosePort(7233);
+  const uiPort = await choosePort(8233);
+  const temporal = await startTemporal({ dir: join(dir, 'temporal'), ui: true, port, progress });
+  lifetime.onEnd(() => temporal.stop());
+  lifetime.onEnd(await startUiFront(temporal.uiUrl ?? '', uiPort, `${serviceUrl}/codec`));
+  return {
+    TEMPORAL_ADDRESS: temporal.address,
+    TEMPORAL_NAMESPACE: 'default',
+    TEMPORAL_TLS: 'false',
+    TEMPORAL_UI_URL: `http://127.0.0.1:${uiPort}`,
+  };
+}
+
+function createTerminalLogger(): Logger {
+  const output = pretty({
+    sync: true,
+    singleLine: true,
+    translateTime: 'SYS:HH:MM:ss',
+    ignore: 'pid,hostname,reqId',
+  });
+  return createLogger('warn', output);
+}
+
+/** Lets other commands in this folder find the running service. */
+function publishChosenSettings({ dir, given, lifetime }: Start, env: Environment): void {
+  const file = join(dir, DEV_SETTINGS);
+  const chosen = Object.entries(env).filter(([name, value]) => value !== given[name]);
+  writeFileSync(file, JSON.stringify(Object.fromEntries(chosen)), { mode: 0o600 });
+  lifetime.onEnd(() => rm(file, { force: true }));
 }

@@ -1,8 +1,6 @@
-import { createClient, type Token } from '../client/index.js';
+import { createClient, type Client, type Platform, type Token } from '../client/index.js';
 import type { Simulator } from '../simulator/index.js';
-import type { LocalStack } from './local-stack.js';
-
-type Service = Pick<LocalStack, 'url' | 'settings'>;
+import type { LocalService } from './local-stack.js';
 
 interface Sample {
   id: string;
@@ -10,63 +8,103 @@ interface Sample {
   countryCode: string;
 }
 
-const say = (step: string, result: string) => console.log(`  ✓ ${step.padEnd(16)} ${result}`);
-const clientOf = ({ url, settings }: Service) =>
-  createClient({ baseUrl: url, apiKey: settings.apiKey ?? '' });
+interface Scene {
+  service: LocalService;
+  simulator: Simulator;
+  client: Client;
+  id: string;
+  adminEmail: string;
+}
 
-/** Plays the partner and the customer's admin over HTTP, and prints each step. Throws if one goes wrong. */
-export async function walkThrough(service: Service, simulator: Simulator, sample: Sample) {
-  const { customers, tokens, users } = clientOf(service);
+interface PlatformSteps {
+  beforeConnected?: (scene: Scene) => Promise<void>;
+  /** The name of the step that connects the customer. */
+  connectingStep: string;
+  afterConnected?: (scene: Scene) => Promise<void>;
+}
+
+const PLATFORM_STEPS: Record<Platform, PlatformSteps> = {
+  oauth: { beforeConnected: activateAndConsent, connectingStep: 'admin consented' },
+  embed2: { connectingStep: 'account created', afterConnected: addUser },
+};
+
+const printStep = (step: string, result: string) => console.log(`  ✓ ${step.padEnd(16)} ${result}`);
+
+/**
+ * Plays the partner and the customer's admin over HTTP, and prints each step. Returns the customer's shard,
+ * and throws if a step goes wrong.
+ */
+export async function walkThrough(
+  service: LocalService,
+  simulator: Simulator,
+  sample: Sample,
+): Promise<string | null> {
+  const client = createClient({ baseUrl: service.url, apiKey: service.settings.apiKey ?? '' });
   const { id } = sample;
-  const email = `admin@${id}.example`;
+  const scene: Scene = { service, simulator, client, id, adminEmail: `admin@${id}.example` };
 
   console.log(`\n${sample.company} (${sample.countryCode})`);
-  const { status, platform } = await customers.create({ ...sample, admin: { email } });
-  say('posted', `${status}, on ${platform}`);
-  if (platform === 'oauth') await playAdmin(service, simulator, id, email);
-  const { shard } = await customers.waitFor(id, 'connected');
-  say(platform === 'oauth' ? 'admin consented' : 'account created', `connected, on shard ${shard ?? '?'}`);
+  const { status, platform } = await client.customers.create({
+    ...sample,
+    admin: { email: scene.adminEmail },
+  });
+  printStep('posted', `${status}, on ${platform}`);
 
-  const token = await tokens.get(id);
-  say('token works', await useAtSign(token));
-  const refreshed = await tokens.refresh(id);
-  if (refreshed.accessToken === token.accessToken) throw new Error('The refresh gave the same token.');
-  await useAtSign(refreshed);
-  say('refreshed', `the new token works too, until ${refreshed.expiresAt}`);
-
-  if (platform === 'embed2') {
-    const user = await users.create(id, {
-      email: `sales@${id}.example`,
-      firstName: 'Sales',
-      lastName: 'Team',
-    });
-    await useAtSign(await tokens.get(id, { user: user.email }));
-    say('user added', `${user.email} has a working token of its own`);
-  }
+  const steps = PLATFORM_STEPS[platform];
+  await steps.beforeConnected?.(scene);
+  const { shard } = await client.customers.waitFor(id, 'connected');
+  printStep(steps.connectingStep, `connected, on shard ${shard ?? '?'}`);
+  await useAndRefreshToken(scene);
+  await steps.afterConnected?.(scene);
   return shard;
 }
 
-async function playAdmin(service: Service, simulator: Simulator, id: string, email: string) {
-  const { customers } = clientOf(service);
-  const { publicUrl } = service.settings;
-  // PUBLIC_URL may be a tunnel that is not up yet.
-  const browse = (address: string, cookie = '') =>
-    fetch(service.url + address.slice(publicUrl.length), { redirect: 'manual', headers: { cookie } });
+async function activateAndConsent({
+  service,
+  simulator,
+  client: { customers },
+  id,
+  adminEmail,
+}: Scene): Promise<void> {
+  const created = await customers.waitFor(id, 'awaiting_activation');
+  printStep('account created', `${created.status}; Adobe has written to ${adminEmail}`);
 
-  const { status } = await customers.waitFor(id, 'awaiting_activation');
-  say('account created', `${status}; Adobe has written to ${email}`);
-  simulator.activate(email);
+  simulator.activate(adminEmail);
   await customers.activate(id);
-  say('admin activated', (await customers.waitFor(id, 'awaiting_consent')).status);
+  const activated = await customers.waitFor(id, 'awaiting_consent');
+  printStep('admin activated', activated.status);
 
-  const { headers } = await browse(`${(await customers.connectLink(id)).url}/authorize`);
-  const callback = new URL(simulator.consent(headers.get('location') ?? '', { email }));
-  await browse(`${publicUrl}/oauth/callback${callback.search}`, headers.get('set-cookie')?.split(';')[0]);
+  // PUBLIC_URL may be a tunnel that is not up yet, so the service is called directly.
+  const browse = (path: string, cookie = '') =>
+    fetch(service.url + path, { redirect: 'manual', headers: { cookie } });
+  const link = await customers.connectLink(id);
+  const linkPath = link.url.slice(service.settings.publicUrl.length);
+  const { headers } = await browse(`${linkPath}/authorize`);
+  const callback = new URL(simulator.consent(headers.get('location') ?? '', { email: adminEmail }));
+  const cookie = headers.get('set-cookie')?.split(';')[0];
+  await browse(`/oauth/callback${callback.search}`, cookie);
 }
 
-async function useAtSign({ accessToken, apiAccessPoint }: Token) {
-  const address = `${apiAccessPoint}api/rest/v6/agreements`;
-  const { status } = await fetch(address, { headers: { authorization: `Bearer ${accessToken}` } });
-  if (status !== 200) throw new Error(`The simulated Sign API answered ${status} at ${address}.`);
-  return `GET ${address} → ${status}`;
+async function useAndRefreshToken({ client: { tokens }, id }: Scene): Promise<void> {
+  const token = await tokens.get(id);
+  printStep('token works', await listAgreements(token));
+
+  const refreshed = await tokens.refresh(id);
+  if (refreshed.accessToken === token.accessToken) throw new Error('The refresh gave the same token.');
+  await listAgreements(refreshed);
+  printStep('refreshed', `the new token works too, until ${refreshed.expiresAt}`);
+}
+
+async function addUser({ client: { users, tokens }, id }: Scene): Promise<void> {
+  const user = await users.create(id, { email: `sales@${id}.example`, firstName: 'Sales', lastName: 'Team' });
+  await listAgreements(await tokens.get(id, { user: user.email }));
+  printStep('user added', `${user.email} has a working token of its own`);
+}
+
+/** Shows that Sign takes the token, and returns a line that describes the call. */
+async function listAgreements({ accessToken, apiAccessPoint }: Token): Promise<string> {
+  const url = `${apiAccessPoint}api/rest/v6/agreements`;
+  const { status } = await fetch(url, { headers: { authorization: `Bearer ${accessToken}` } });
+  if (status !== 200) throw new Error(`The simulated Sign API answered ${status} at ${url}.`);
+  return `GET ${url} → ${status}`;
 }

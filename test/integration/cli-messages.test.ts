@@ -39,3 +39,8 @@ test("an error that quotes a file's name or a server's words shows them as text"
     expect(stderr).not.toContain('\u001b');
   }
 });
+
+test('dev names the settings that its simulator replaces', async () => {
+  const { stderr } = await run(['dev'], { '.env': 'SIGN_INTEGRATION_KEY=mine\nLOG_LEVEL=stops-the-start\n' });
+  expect(stderr).toMatch(/^Warning: Adobe is simulated .*not used: SIGN_INTEGRATION_KEY\.\n/);
+});

@@ -1,55 +1,58 @@
 import proto from '@temporalio/proto';
+import { ONBOARDING_QUEUE, TOKENS_QUEUE } from '../../contract/workflows.js';
 import type { Settings } from '../../settings/settings.js';
 import { howToAdd, missingSearchAttributes } from '../../temporal/search-attributes.js';
 import { dateOf } from '../../temporal/time.js';
-import { connectWorkflows } from '../../temporal/workflows.js';
-import { ONBOARDING_QUEUE, TOKENS_QUEUE } from '../../contract/workflows.js';
-import { check, failed, ok, warning } from './check.js';
+import { connectWorkflows, type Workflows } from '../../temporal/workflows.js';
+import { check, failed, ok, warning, type Finding, type Verdict } from './check.js';
 
 const { TASK_QUEUE_TYPE_WORKFLOW, TASK_QUEUE_TYPE_ACTIVITY } = proto.temporal.api.enums.v1.TaskQueueType;
 
-/** A live worker asks at least once a minute. Temporal lists a dead one for five. */
-const SILENT_MS = 90_000;
+/** A live worker polls at least once a minute. Temporal goes on listing a dead one for five. */
+const LONGEST_SILENCE_MS = 90_000;
 
-export async function* checkTemporal({ temporal, keyring }: Settings) {
+export async function* checkTemporal({ temporal, keyring }: Settings): AsyncGenerator<Finding> {
   const workflows = connectWorkflows(temporal, keyring);
   const { connection, namespace, ask } = workflows;
-  const reach = `Check TEMPORAL_ADDRESS and any key or TLS settings. To make the namespace: temporal operator namespace create --namespace ${namespace}`;
+  const fixConnection = `Check TEMPORAL_ADDRESS and any key or TLS settings. To make the namespace: temporal operator namespace create --namespace ${namespace}`;
   try {
-    const found = await check('Temporal namespace', reach, async () => {
+    const reached = await check('Temporal namespace', fixConnection, async () => {
       await ask(() => connection.workflowService.describeNamespace({ namespace }));
       return ok(`"${namespace}" is at ${temporal.address}.`);
     });
-    yield found;
-    if (found.result !== 'ok') return;
+    yield reached;
+    if (reached.result !== 'ok') return;
 
-    yield check('search attributes', reach, async () => {
-      const missing = await missingSearchAttributes(workflows);
-      return missing.length === 0
-        ? ok('Both are there.')
-        : warning(`Missing: ${missing.join(', ')}.`, howToAdd(namespace, missing));
-    });
-
-    for (const name of [ONBOARDING_QUEUE, TOKENS_QUEUE]) {
-      yield check(`pollers of ${name}`, reach, async () => {
-        const counts = [TASK_QUEUE_TYPE_WORKFLOW, TASK_QUEUE_TYPE_ACTIVITY].map(async (taskQueueType) => {
-          const { pollers } = await ask(() =>
-            connection.workflowService.describeTaskQueue({ namespace, taskQueue: { name }, taskQueueType }),
-          );
-          return pollers.filter(
-            ({ lastAccessTime }) => Date.now() - dateOf(lastAccessTime).getTime() < SILENT_MS,
-          ).length;
-        });
-        const workers = Math.min(...(await Promise.all(counts)));
-        return workers > 0
-          ? ok(`${workers} in the last 90 seconds.`)
-          : failed(
-              'No worker is polling.',
-              'Start "serve --role worker" with this TEMPORAL_ADDRESS and TEMPORAL_NAMESPACE.',
-            );
-      });
+    yield check('search attributes', fixConnection, () => checkSearchAttributes(workflows));
+    for (const queue of [ONBOARDING_QUEUE, TOKENS_QUEUE]) {
+      yield check(`pollers of ${queue}`, fixConnection, () => checkPollers(workflows, queue));
     }
   } finally {
     await workflows.close();
   }
+}
+
+async function checkSearchAttributes(workflows: Workflows): Promise<Verdict> {
+  const missing = await missingSearchAttributes(workflows);
+  if (missing.length === 0) return ok('Both are there.');
+  return warning(`Missing: ${missing.join(', ')}.`, howToAdd(workflows.namespace, missing));
+}
+
+async function checkPollers({ connection, namespace, ask }: Workflows, queue: string): Promise<Verdict> {
+  async function countLivePollers(taskQueueType: proto.temporal.api.enums.v1.TaskQueueType): Promise<number> {
+    const request = { namespace, taskQueue: { name: queue }, taskQueueType };
+    const { pollers } = await ask(() => connection.workflowService.describeTaskQueue(request));
+    const liveSince = Date.now() - LONGEST_SILENCE_MS;
+    return pollers.filter(({ lastAccessTime }) => dateOf(lastAccessTime).getTime() > liveSince).length;
+  }
+
+  const counts = await Promise.all(
+    [TASK_QUEUE_TYPE_WORKFLOW, TASK_QUEUE_TYPE_ACTIVITY].map(countLivePollers),
+  );
+  const workers = Math.min(...counts);
+  if (workers > 0) return ok(`${workers} in the last 90 seconds.`);
+  return failed(
+    'No worker is polling.',
+    'Start "serve --role worker" with this TEMPORAL_ADDRESS and TEMPORAL_NAMESPACE.',
+  );
 }
