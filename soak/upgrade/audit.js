@@ -1,0 +1,66 @@
+// Judges an upgrade by the simulator's ledger and by Temporal. It uses nothing of the service's code.
+import { Client, Connection } from '@temporalio/client';
+import { inLanes } from '../processes.js';
+
+/** Each finding is a list of what was wrong. */
+export function auditCustomers({ ledger, customers, served }) {
+  const findings = { stuck: [], duplicateAccounts: [], wrongGrants: [], noTimerRefresh: [], badTokens: [] };
+  const grantsOf = (email) => ledger.grants.filter((grant) => grant.email === email);
+
+  for (const { id, email, platform, state, consents, failure, end } of customers) {
+    if (failure) {
+      findings.stuck.push(`${id}: ${failure}`);
+      continue;
+    }
+    if (end.status !== state || end.reason) findings.stuck.push(`${id}: ${end.status} (${end.reason})`);
+    if (state === 'connected' && end.signStatus !== 200)
+      findings.badTokens.push(`${id}: Sign answered ${end.signStatus} at the end`);
+    if (ledger.accounts.filter(({ request }) => request.company === id).length > 1)
+      findings.duplicateAccounts.push(id);
+    if (platform === 'embed2') continue;
+
+    // Each consent makes one grant, and only the last of a connected customer may be alive.
+    const alive = grantsOf(email).map(({ revoked }) => !revoked);
+    const expected = Array.from({ length: consents }, (_, n) => state === 'connected' && n === consents - 1);
+    if (alive.join() !== expected.join()) findings.wrongGrants.push(`${id} is ${state}, and alive: ${alive}`);
+    if (state === 'connected' && !end.refreshedByTimer) findings.noTimerRefresh.push(id);
+  }
+
+  for (const { email, askedAt, grantsSoFar, accessToken } of served) {
+    const own = [
+      ...(grantsOf(email)[grantsSoFar - 1]?.accessTokens ?? []),
+      ...ledger.embedTokens.filter(({ user }) => user?.email === email),
+    ];
+    const issued = own.find(({ token }) => token === accessToken);
+    if (!issued) findings.badTokens.push(`${email}: not a token of its latest consent`);
+    else if (issued.expiresAt <= askedAt) findings.badTokens.push(`${email}: an expired token`);
+  }
+  return findings;
+}
+
+/**
+ * A worker fails a task that it cannot replay, and Temporal offers the task again. That does no lasting
+ * harm while both versions poll, so it is counted. A run that is still failing at the end is a finding.
+ */
+export async function auditWorkflows(address) {
+  const connection = await Connection.connect({ address });
+  const { workflow } = new Client({ connection });
+  const runs = [];
+  for await (const run of workflow.list()) runs.push(run);
+
+  const failedTasks = {};
+  const brokenRuns = [];
+  await inLanes(4, runs, async ({ workflowId, runId }) => {
+    const handle = workflow.getHandle(workflowId, runId);
+    const { status, raw } = await handle.describe();
+    if (raw.pendingWorkflowTask?.attempt > 1) brokenRuns.push(`${workflowId}: its task keeps failing`);
+    if (status.name === 'FAILED') brokenRuns.push(`${workflowId}: failed`);
+    for (const { workflowTaskFailedEventAttributes: failed } of (await handle.fetchHistory()).events) {
+      if (!failed) continue;
+      const message = failed.failure?.message.slice(0, 150) ?? `cause ${failed.cause}`;
+      failedTasks[message] = (failedTasks[message] ?? 0) + 1;
+    }
+  });
+  await connection.close();
+  return { runs: runs.length, failedTasks, brokenRuns };
+}

@@ -1,0 +1,158 @@
+// What a partner and its customers' admins do while the upgrade goes on. Each customer does one thing
+// at a time, since the released version is known to fail when calls about one customer overlap.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { eventually } from '../processes.js';
+
+const PATIENCE_SECONDS = 120;
+
+export function createLives({ balancer, simulator, apiKey, isOver }) {
+  /** Each token that was served, and how often and how slowly each step went. */
+  const served = [];
+  const steps = {};
+
+  async function api(method, path, body, platform) {
+    const headers = { authorization: `Bearer ${apiKey}`, 'content-type': 'application/json' };
+    const init = { method, headers, body: JSON.stringify(body) };
+    const { status, text } = await balancer.send(`/v1/customers${path}`, init, platform);
+    return { status, body: text ? JSON.parse(text) : undefined };
+  }
+
+  async function expectStatus(expected, method, path, body, platform) {
+    const reply = await api(method, path, body, platform);
+    if (![expected].flat().includes(reply.status))
+      throw new Error(`${method} ${path} answered ${reply.status} ${reply.body?.code ?? ''}`);
+    return reply.body;
+  }
+
+  async function waitFor({ id }, status, reason = null) {
+    let seen;
+    const isThere = async () => {
+      seen = (await api('GET', `/${id}`)).body;
+      return seen.status === status && seen.reason === reason;
+    };
+    if (!(await eventually(isThere, PATIENCE_SECONDS, 400)))
+      throw new Error(`stayed ${seen?.status} (${seen?.reason}) and did not become ${status}`);
+  }
+
+  async function browse(url, cookie = '') {
+    const { pathname, search } = new URL(url);
+    return balancer.send(pathname + search, { headers: { cookie } });
+  }
+
+  async function followLink({ id }) {
+    const { url } = await expectStatus(201, 'POST', `/${id}/connect-links`);
+    return browse(`${url}/authorize`);
+  }
+
+  function post({ id, email, platform }, more) {
+    const body = { id, admin: { email }, company: id, countryCode: 'DE', ...more };
+    return expectStatus([200, 202], 'POST', '', body, platform);
+  }
+
+  async function takeToken(customer, method, route) {
+    const askedAt = Date.now();
+    const token = await expectStatus(200, method, `/${customer.id}${route}`);
+    const grantsSoFar = customer.consents;
+    served.push({ email: customer.email, askedAt, grantsSoFar, accessToken: token.accessToken });
+    return token;
+  }
+
+  const isRevokedAtAdobe = ({ email }) =>
+    simulator.ledger().grants.every((grant) => grant.email !== email || grant.revoked);
+
+  /** Each step resolves to the state in which it leaves the customer. */
+  const STEPS = {
+    async post(customer) {
+      await post(customer);
+      if (customer.platform === 'embed2') return waitFor(customer, 'connected').then(() => 'connected');
+      await waitFor(customer, 'awaiting_activation');
+      simulator.activate(customer.email);
+      return 'waiting';
+    },
+    async consent(customer) {
+      const { headers } = await followLink(customer);
+      const callback = simulator.consent(headers.get('location'), { email: customer.email });
+      customer.consents++;
+      await browse(callback, headers.get('set-cookie').split(';')[0]);
+      await waitFor(customer, 'connected');
+      return 'connected';
+    },
+    async reconnect(customer) {
+      await followLink(customer);
+      await waitFor(customer, 'connected');
+      return 'connected';
+    },
+    read: (customer) => takeToken(customer, 'GET', '/token').then(() => 'connected'),
+    refresh: (customer) => takeToken(customer, 'POST', '/token/refresh').then(() => 'connected'),
+    async disconnect(customer) {
+      await expectStatus(202, 'POST', `/${customer.id}/disconnect`);
+      await expectStatus(409, 'GET', `/${customer.id}/token`);
+      await waitFor(customer, 'disconnected');
+      return 'disconnected';
+    },
+    async revokeAtAdobe(customer) {
+      simulator.revoke(customer.email);
+      await api('POST', `/${customer.id}/token/refresh`);
+      await waitFor(customer, 'needs_consent', 'grant_revoked');
+      return 'waiting';
+    },
+    async erase(customer) {
+      await expectStatus([204, 404], 'DELETE', `/${customer.id}`);
+      if (!(await eventually(() => isRevokedAtAdobe(customer), PATIENCE_SECONDS, 1000)))
+        throw new Error('was erased, and its grant was not revoked');
+      return 'erased';
+    },
+    async postAgain(customer) {
+      await post(customer, { existingAccount: true });
+      await waitFor(customer, 'awaiting_consent');
+      return 'waiting';
+    },
+  };
+
+  const USE = ['read', 'read', 'read', 'read', 'read', 'refresh', 'refresh', 'disconnect'];
+  const CHOICES = {
+    oauth: {
+      new: ['post'],
+      waiting: ['consent'],
+      connected: [...USE, ...USE, 'revokeAtAdobe', 'erase'],
+      disconnected: ['consent'],
+      erased: ['postAgain'],
+    },
+    embed2: { new: ['post'], connected: USE, disconnected: ['reconnect'] },
+  };
+
+  async function takeStep(customer, random) {
+    const name = random.pick(CHOICES[customer.platform][customer.state]);
+    const startedAt = Date.now();
+    try {
+      customer.state = await STEPS[name](customer);
+    } catch (error) {
+      throw new Error(`${name}: ${error.message}`, { cause: error });
+    }
+    steps[name] ??= { count: 0, slowestMs: 0 };
+    steps[name].count++;
+    steps[name].slowestMs = Math.max(steps[name].slowestMs, Date.now() - startedAt);
+  }
+
+  return {
+    served,
+    steps,
+    get: async ({ id }) => (await api('GET', `/${id}`)).body,
+    read: (customer) => takeToken(customer, 'GET', '/token'),
+
+    /** Ends with the customer connected or disconnected, or with `customer.failure` set. */
+    async live(customer, random) {
+      try {
+        await sleep(customer.arrivesAt * 1000);
+        while (!isOver()) {
+          await takeStep(customer, random);
+          // The pause lets a wait that one version began be ended by the other.
+          await sleep(random.between(0, 10_000));
+        }
+        while (!['connected', 'disconnected'].includes(customer.state)) await takeStep(customer, random);
+      } catch (error) {
+        customer.failure = error.message;
+      }
+    },
+  };
+}
