@@ -1,0 +1,104 @@
+// Which part of src/ may import which. Imports of types count, unless a rule says "at run time".
+
+/** From top to bottom. A layer may import from itself and from those below it. */
+const LAYERS = {
+  'entry-points': ['api/', 'cli/', 'activities/', 'index.ts', 'service.ts', 'worker.ts'],
+  operations: ['operations/'],
+  platforms: ['platforms/'],
+  tokens: ['tokens/'],
+  customers: ['customers/'],
+  events: ['events/'],
+  adapters: ['store/', 'acrobat-sign/', 'outbound/', 'temporal/', 'crypto/', 'settings/', 'telemetry/'],
+  contract: ['contract/'],
+};
+
+/** These are not part of the server. Only commands use them. */
+const TOOLS = ['client/', 'simulator/', 'local-servers/'];
+
+const inSrc = (...paths) => paths.map((path) => `^src/${path}`);
+const AT_RUN_TIME = { dependencyTypesNot: ['type-only'] };
+
+const forbid = (name, comment, from, to) => ({ name, comment, severity: 'error', from, to });
+
+const layerRules = Object.entries(LAYERS).map(([layer, paths], index) => {
+  const allowed = Object.values(LAYERS).slice(index).flat();
+  return forbid(
+    `${layer}-import-downwards`,
+    'Move what both need to the lower layer, or pass it in as an argument.',
+    { path: inSrc(...paths) },
+    { path: '^src/', pathNot: inSrc(...allowed, ...TOOLS) },
+  );
+});
+
+export default {
+  forbidden: [
+    ...layerRules,
+    forbid('no-cycle', 'Move what both files need to a third.', {}, { circular: true }),
+    forbid('no-unresolved', 'No rule can check an import that leads nowhere.', {}, { couldNotResolve: true }),
+    forbid(
+      'folder-has-a-layer',
+      'Add the new folder to LAYERS in .dependency-cruiser.js.',
+      { pathNot: inSrc(...Object.values(LAYERS).flat(), ...TOOLS, 'workflows/') },
+      { path: '^src/' },
+    ),
+    forbid(
+      'only-transitions-write-customers',
+      'Call a transition in customers/, which also writes the event and the audit record.',
+      { pathNot: inSrc('customers/') },
+      { path: inSrc('store/customer-writes') },
+    ),
+    forbid(
+      'entry-points-call-operations',
+      'A route, a command or an activity holds no rule of its own. Put it in operations/.',
+      { path: inSrc('api/', 'cli/', 'activities/') },
+      { path: inSrc('platforms/', 'tokens/', 'customers/', 'store/'), ...AT_RUN_TIME },
+    ),
+    forbid(
+      'only-commands-use-tools',
+      'The server must not depend on its client, the simulator or the embedded servers.',
+      { pathNot: inSrc('cli/', ...TOOLS) },
+      { path: inSrc(...TOOLS) },
+    ),
+    forbid(
+      'workflows-know-only-the-contract',
+      'Declare what a workflow needs in contract/.',
+      { path: inSrc('workflows/') },
+      { path: '^src/', pathNot: inSrc('workflows/', 'contract/') },
+    ),
+    forbid(
+      'workflow-bundle-stays-small',
+      "What a workflow imports at run time goes into Temporal's sandbox, and is replayed for years.",
+      { path: inSrc('workflows/', 'contract/workflows.ts') },
+      { pathNot: [...inSrc('workflows/', 'contract/workflows.ts'), '@temporalio/workflow/'], ...AT_RUN_TIME },
+    ),
+    forbid(
+      'client-knows-only-the-contract',
+      "The client takes the API's types from contract/.",
+      { path: inSrc('client/') },
+      { path: '^src/', pathNot: inSrc('client/', 'contract/') },
+    ),
+    forbid(
+      'client-loads-alone',
+      'At run time the client needs no other part of the package, and no dependency.',
+      { path: inSrc('client/') },
+      { pathNot: inSrc('client/'), ...AT_RUN_TIME },
+    ),
+    forbid(
+      'simulator-stands-alone',
+      "The simulator follows Adobe's documentation. Code shared with the server would hide the server's mistakes.",
+      { path: inSrc('simulator/') },
+      { path: '^src/', pathNot: inSrc('simulator/') },
+    ),
+    forbid(
+      'local-servers-stand-alone',
+      'They start Postgres and Temporal, and know nothing of the service.',
+      { path: inSrc('local-servers/') },
+      { path: '^src/', pathNot: inSrc('local-servers/') },
+    ),
+  ],
+  options: {
+    tsPreCompilationDeps: true,
+    doNotFollow: { path: 'node_modules' },
+    enhancedResolveOptions: { exportsFields: ['exports'], conditionNames: ['import', 'node', 'default'] },
+  },
+};
