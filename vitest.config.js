@@ -1,4 +1,10 @@
-import { defineConfig } from 'vitest/config';
+import { configDefaults, defineConfig } from 'vitest/config';
+
+const WATCH_MODE = {
+  globalSetup: 'test/support/rebuild.ts',
+  // Tests run these from dist/ and do not import them, so Vitest cannot tell which tests a change affects.
+  forceRerunTriggers: [...configDefaults.forceRerunTriggers, '**/src/{workflows,cli,store/migrations}/**'],
+};
 
 export default defineConfig(({ mode }) => ({
   test: {
@@ -9,5 +15,6 @@ export default defineConfig(({ mode }) => ({
     testTimeout: 180_000,
     hookTimeout: 180_000,
     expect: { requireAssertions: true, poll: { timeout: 60_000, interval: 50 } },
+    ...(mode === 'watch' && WATCH_MODE),
   },
 }));
