@@ -2,82 +2,106 @@ import type { Logger } from 'pino';
 import { createSignClient } from './acrobat-sign/client.js';
 import { createEmbed2Client } from './acrobat-sign/embed2.js';
 import { createServer } from './api/server.js';
-import { createTechnicalAccount } from './platforms/embed2/technical-account.js';
-import type { Dependencies } from './operations/dependencies.js';
-import { createPartner } from './platforms/partner.js';
-import { createSharedWork } from './tokens/shared-work.js';
-import { createMetrics } from './telemetry/metrics.js';
-import type { Settings } from './settings/settings.js';
-import { checkPlatforms } from './operations/check-platforms.js';
-import { openDatabase } from './store/database.js';
-import { checkKeys } from './store/keys.js';
-import { migrate } from './store/migrate.js';
-import { connectWorkflows } from './temporal/workflows.js';
 import { startWebhooks } from './events/webhooks.js';
+import { checkPlatforms } from './operations/check-platforms.js';
+import type { Dependencies } from './operations/dependencies.js';
+import { checkKeys } from './operations/keys/check.js';
+import { startOverdueWork } from './operations/reconcile/overdue-work.js';
+import { createTechnicalAccount } from './platforms/embed2/technical-account.js';
+import { createPartner } from './platforms/partner.js';
+import type { Settings } from './settings/settings.js';
+import { openDatabase, type Database } from './store/database.js';
+import { migrate } from './store/migrate.js';
+import { createMetrics } from './telemetry/metrics.js';
+import { connectWorkflows } from './temporal/workflows.js';
+import { createSharedWork } from './tokens/shared-work.js';
 import type { Workers } from './worker.js';
 
-/** Wires the dependencies, on a database that is migrated and that the settings fit. */
-export async function openDependencies(settings: Settings, log: Logger, now = () => new Date()) {
-  const { keyring } = settings;
-  await migrate(settings.database.url);
-  const db = openDatabase(settings.database, log);
-  const missingKeys = await checkPlatforms(db, settings)
-    .then(() => checkKeys(db, keyring))
-    .catch(async (error: unknown) => {
-      await db.close();
-      throw error;
-    });
-  for (const id of missingKeys)
-    log.error(`Some stored tokens need the key "${id}", which is not in ENCRYPTION_KEYS.`);
-
-  const metrics = createMetrics();
-  const sign = createSignClient({ ...settings.sign, onCall: metrics.countCall });
-  const base = {
-    settings,
-    log,
-    now,
-    keyring,
-    db,
-    sign,
-    embed2: createEmbed2Client({ ...settings.embed2, onCall: metrics.countCall }),
-    workflows: connectWorkflows(settings.temporal, keyring),
-    metrics,
-    shared: createSharedWork(),
-  };
-  const deps: Dependencies = {
-    ...base,
-    partner: createPartner(base, sign.discoveryUrl + settings.sign.integrationKey, sign.locatePartner),
-    technical: createTechnicalAccount(base),
-  };
-
-  async function close() {
-    await deps.shared.drain();
-    deps.technical.stop();
-    await Promise.all([deps.workflows.close(), db.close()]);
-  }
-  return { deps, close };
+interface OpeningOptions {
+  now?: () => Date;
+  /** For the one command that must work when the encryption keys do not fit the database. */
+  withoutKeyCheck?: boolean;
 }
 
-export async function startService(settings: Settings, log: Logger, now?: () => Date) {
-  const { deps, close } = await openDependencies(settings, log, now);
-  // Loaded only for its role: Temporal's native core is most of a process's memory.
-  const worker = settings.roles.includes('worker') ? await import('./worker.js') : undefined;
-  const server = await createServer(deps, (): Workers | undefined => workers);
-  const workers = await server.listen({ host: settings.host, port: settings.port }).then(
-    () => worker?.startWorkers(deps),
-    async (error: unknown) => {
-      await close();
-      throw new Error(`Cannot listen on HOST and PORT: ${(error as Error).message}`);
-    },
-  );
+/** Migrates the database, and throws if the settings do not fit what is stored in it. */
+async function openCheckedDatabase(
+  settings: Settings,
+  log: Logger,
+  withoutKeyCheck: boolean,
+): Promise<Database> {
+  await migrate(settings.database.url);
+  const db = openDatabase(settings.database, log);
+  try {
+    await checkPlatforms(db, settings);
+    const missingKeyIds = withoutKeyCheck ? [] : await checkKeys(db, settings.keyring);
+    for (const id of missingKeyIds) {
+      log.error(`Some stored tokens need the key "${id}", which is not in ENCRYPTION_KEYS.`);
+    }
+    return db;
+  } catch (error) {
+    await db.close();
+    throw error;
+  }
+}
 
-  const webhooks = worker && settings.webhook && startWebhooks(deps, settings.webhook);
+export async function openDependencies(
+  settings: Settings,
+  log: Logger,
+  { now = () => new Date(), withoutKeyCheck = false }: OpeningOptions = {},
+): Promise<{ deps: Dependencies; close: () => Promise<void> }> {
+  const { keyring } = settings;
+  const db = await openCheckedDatabase(settings, log, withoutKeyCheck);
+  const metrics = createMetrics();
+  const sign = createSignClient({ ...settings.sign, onCall: metrics.countCall });
+  const embed2 = createEmbed2Client({ ...settings.embed2, onCall: metrics.countCall });
+  const workflows = connectWorkflows(settings.temporal, keyring);
+  const shared = createSharedWork();
+
+  const base = { settings, log, now, keyring, db, sign, embed2, workflows, metrics, shared };
+  const partner = createPartner(base, sign.discoveryUrl + settings.sign.integrationKey, sign.locatePartner);
+  const technical = createTechnicalAccount(base);
+
+  async function close(): Promise<void> {
+    await shared.drain();
+    technical.stop();
+    await Promise.all([workflows.close(), db.close()]);
+  }
+  return { deps: { ...base, partner, technical }, close };
+}
+
+export interface Service {
+  deps: Dependencies;
+  /** Nothing in a process that runs no workers. */
+  isPolling: () => boolean | undefined;
+  stop: () => Promise<void>;
+}
+
+export async function startService(settings: Settings, log: Logger, now?: () => Date): Promise<Service> {
+  const { deps, close } = await openDependencies(settings, log, { now });
+  // Temporal's native core is most of a process's memory, so it is loaded only for its role.
+  const workerModule = settings.roles.includes('worker') ? await import('./worker.js') : undefined;
+
+  let workers: Workers | undefined;
+  const server = await createServer(deps, () => workers);
+  try {
+    await server.listen({ host: settings.host, port: settings.port });
+  } catch (error) {
+    await close();
+    throw new Error(`Cannot listen on HOST and PORT: ${(error as Error).message}`, { cause: error });
+  }
+
+  const running: { stop: () => Promise<void> }[] = [{ stop: () => server.close() }];
+  if (workerModule) {
+    workers = workerModule.startWorkers(deps);
+    running.push(workers, startOverdueWork(deps));
+    if (settings.webhook) running.push(startWebhooks(deps, settings.webhook));
+  }
 
   return {
     deps,
     isPolling: () => workers?.isPolling(),
-    stop: async () => {
-      await Promise.all([server.close(), workers?.stop(), webhooks?.stop()]);
+    async stop() {
+      await Promise.all(running.map((part) => part.stop()));
       await close();
     },
   };

@@ -9,17 +9,21 @@ import type { Dependencies } from './operations/dependencies.js';
 import { installRuntime, sdkMetrics } from './temporal/runtime.js';
 import { scheduleReconciliation } from './temporal/schedule.js';
 import { registerSearchAttributes } from './temporal/search-attributes.js';
-import { encryptingConverter } from './temporal/workflows.js';
+import { decryptingConverter, encryptingConverter } from './temporal/converters.js';
 import { ONBOARDING_QUEUE, TOKENS_QUEUE } from './contract/workflows.js';
 
 export const workflowBundle = {
   codePath: fileURLToPath(new URL('../dist/workflow-bundle.js', import.meta.url)),
 };
 
-export type Workers = ReturnType<typeof startWorkers>;
+export interface Workers {
+  isPolling: () => boolean;
+  sdkMetrics: () => Promise<string>;
+  stop: () => Promise<void>;
+}
 
 /** Runs the workers until stopped, waiting for Temporal whenever it cannot be reached. */
-export function startWorkers(deps: Dependencies) {
+export function startWorkers(deps: Dependencies): Workers {
   const stopping = new AbortController();
   const { signal } = stopping;
   let polling = false;
@@ -53,6 +57,7 @@ async function runWorkers(deps: Dependencies, stop: AbortSignal, onPolling: () =
   const { namespace, ...server } = deps.settings.temporal;
   const searchable = await registerSearchAttributes(deps.workflows, deps.log);
   const connection = await NativeConnection.connect(server);
+  const stepDeps = { ...deps, searchable };
   const common = {
     connection,
     namespace,
@@ -69,14 +74,15 @@ async function runWorkers(deps: Dependencies, stop: AbortSignal, onPolling: () =
     {
       taskQueue: ONBOARDING_QUEUE,
       activities: {
-        ...createOnboardingActivities(deps, searchable),
-        ...createEmbed2Activities(deps, searchable),
+        ...createOnboardingActivities(stepDeps),
+        ...createEmbed2Activities(stepDeps),
       },
       dataConverter: encryptingConverter(deps.keyring),
     },
     {
       taskQueue: TOKENS_QUEUE,
-      activities: createTokenActivities(deps, searchable),
+      activities: createTokenActivities(stepDeps),
+      dataConverter: decryptingConverter(deps.keyring),
       // Temporal holds this limit for all workers together, so a backlog reaches Adobe as a steady stream.
       maxTaskQueueActivitiesPerSecond: deps.settings.refreshRate,
       // Few, so that a backlog of timers leaves this process free for readers and consents.

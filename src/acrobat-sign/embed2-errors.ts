@@ -1,16 +1,5 @@
+import type { Reason } from '../contract/reasons.js';
 import { AdobeError, classifyAny, type Operation } from './errors.js';
-
-export type Embed2Operation =
-  | 'technicalToken'
-  | 'technicalBaseUris'
-  | 'registerPartner'
-  | 'createEmbed2Account'
-  | 'getAccount'
-  | 'listAccounts'
-  | 'configureAccount'
-  | 'createUser'
-  | 'getUser'
-  | 'userToken';
 
 const STALE_TOKEN = ['INVALID_ACCESS_TOKEN', 'INVALID_TOKEN', 'INVALID_AUTHENTICATING_TOKEN'];
 const OUR_SET_UP = [
@@ -25,7 +14,7 @@ const OUR_SET_UP = [
 ];
 const BAD_DETAILS = ['INVALID_PARAMETER', 'MISSING_REQUIRED_PARAMS', 'INVALID_JSON', 'INVALID_INPUT'];
 
-export function classifyEmbed2(operation: Operation, status: number, adobeCode: string) {
+export function classifyEmbed2(operation: Operation, status: number, adobeCode: string): Reason {
   const code = adobeCode.toUpperCase();
   const general = classifyAny(status, code);
   if (general) return general;

@@ -1,4 +1,4 @@
-import type { classifyEmbed2, Embed2Operation } from './embed2-errors.js';
+import type { Reason } from '../contract/reasons.js';
 
 export type Operation =
   | 'partnerBaseUris'
@@ -12,28 +12,26 @@ export type Operation =
   | 'proxy'
   | Embed2Operation;
 
+type Embed2Operation =
+  | 'technicalToken'
+  | 'technicalBaseUris'
+  | 'registerPartner'
+  | 'createEmbed2Account'
+  | 'getAccount'
+  | 'listAccounts'
+  | 'configureAccount'
+  | 'createUser'
+  | 'getUser'
+  | 'userToken';
+
 /** The reasons that any call can fail for. */
 type GeneralReason = 'adobe_throttled' | 'adobe_unavailable' | 'wrong_shard';
-
-type OAuthReason =
-  | GeneralReason
-  | 'account_rejected'
-  | 'adobe_refused'
-  | 'client_credentials_rejected'
-  | 'email_taken'
-  | 'grant_revoked'
-  | 'integration_key_rejected'
-  | 'scope_missing'
-  | 'terms_not_accepted';
-
-export type AdobeReason =
-  OAuthReason | ReturnType<typeof classifyEmbed2> | 'untrusted_host' | 'platform_not_configured';
 
 /** Carries a code and never Adobe's own words, which can repeat the secrets of the request. */
 export class AdobeError extends Error {
   override name = 'AdobeError';
   constructor(
-    readonly reason: AdobeReason,
+    readonly reason: Reason,
     /** Adobe's code, or ours where it gave none: `TIMEOUT`, `HTTP_502`. */
     readonly code: string,
     message: string,
@@ -48,7 +46,7 @@ export class AdobeError extends Error {
   }
 }
 
-export function isAdobeError(error: unknown, ...reasons: AdobeReason[]): error is AdobeError {
+export function isAdobeError(error: unknown, ...reasons: Reason[]): error is AdobeError {
   return error instanceof AdobeError && reasons.includes(error.reason);
 }
 
@@ -71,7 +69,7 @@ export function classifyAny(status: number, code: string): GeneralReason | undef
 }
 
 /** A status alone never means that a grant is revoked: Adobe has answered 401 to a malformed request. */
-export function classify(operation: Operation, status: number, adobeCode: string): OAuthReason {
+export function classify(operation: Operation, status: number, adobeCode: string): Reason {
   const code = adobeCode.toUpperCase();
   const general = classifyAny(status, code);
   if (general) return general;

@@ -57,7 +57,7 @@ export const User = z.object({
   isAccountAdmin: optional(z.boolean()),
 });
 
-export const Account = z.object({ id: word });
+export const Account = z.object({ id: word, externalId: optional(z.string().min(1)) });
 
 export const Minted = z
   .object({ access_token: word, expires_in: seconds.catch(USUAL_LIFE.embed2) })

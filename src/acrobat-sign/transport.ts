@@ -3,7 +3,8 @@ import { z } from 'zod';
 import { toNetworkFailure, type NetworkFailure } from '../outbound/failures.js';
 import type { ProxyRules } from '../outbound/proxy-rules.js';
 import { sendRequest, type OutboundReply, type OutboundRequest } from '../outbound/request.js';
-import { AdobeError, classify, type AdobeReason, type Operation } from './errors.js';
+import type { Reason } from '../contract/reasons.js';
+import { AdobeError, classify, type Operation } from './errors.js';
 import { isTrusted } from './hosts.js';
 import { retryAfterMs } from './retry-after.js';
 
@@ -30,7 +31,7 @@ export interface TransportSettings {
 
 export interface Call<Reply> {
   operation: Operation;
-  classify?: (operation: Operation, status: number, code: string) => AdobeReason;
+  classify?: (operation: Operation, status: number, code: string) => Reason;
   /** If this is left out, a call with a body is a POST, and one without is a GET. */
   method?: 'PUT';
   accessPoint: string;

@@ -6,18 +6,27 @@ import type { z } from 'zod';
 import { codecRoutes } from './ops/codec-routes.js';
 import { consoleRoutes } from './console/routes.js';
 import type { Dependencies } from '../operations/dependencies.js';
-import type { Workers } from '../worker.js';
 import { adminPages } from './connect/admin-pages.js';
 import type { App } from './http/app.js';
-import { customerIdOf } from './http/audit.js';
 import { collectSchemas, docsRoutes } from './ops/docs.js';
 import { healthRoutes } from './ops/health-routes.js';
 import { acceptJsonBodies } from './http/json-body.js';
 import { metricsRoute } from './ops/metrics-route.js';
 import { partnerApi } from './v1/partner-api.js';
-import { BODY_LIMIT, invalid, Problem, sendProblem } from './http/problems.js';
+import { fieldErrors } from '../contract/request.js';
+import { invalidRequest } from '../operations/errors.js';
+import { BODY_LIMIT, Problem, sendProblem } from './http/problems.js';
 
-export async function createServer(deps: Dependencies, workers: () => Workers | undefined) {
+/** What the server reports of the workers in its own process. */
+interface WorkerReports {
+  isPolling: () => boolean;
+  sdkMetrics: () => Promise<string>;
+}
+
+export async function createServer(
+  deps: Dependencies,
+  workers: () => WorkerReports | undefined,
+): Promise<App> {
   const { roles, trustProxy } = deps.settings;
   const loggerInstance: FastifyBaseLogger = deps.log;
   const app: App = Fastify({
@@ -35,7 +44,7 @@ export async function createServer(deps: Dependencies, workers: () => Workers | 
 
   app.setValidatorCompiler<z.ZodType>(({ schema }) => (data) => {
     const result = schema.safeParse(data);
-    return result.success ? { value: result.data } : { error: invalid(result.error) };
+    return result.success ? { value: result.data } : { error: invalidRequest(fieldErrors(result.error)) };
   });
   app.setSerializerCompiler(serializerCompiler);
   app.setErrorHandler(sendProblem);
@@ -73,7 +82,7 @@ function refuseUnknownRoutes(app: App) {
   app.addHook('onRequest', (request, reply, done) => {
     if (!request.is404) return done();
     const url = request.url.split('?')[0] ?? '';
-    const allowed = (['GET', 'POST', 'DELETE'] as const).filter((method) =>
+    const allowed = (['GET', 'POST', 'PATCH', 'DELETE'] as const).filter((method) =>
       Boolean(app.findRoute({ method, url })),
     );
     if (allowed.length === 0) throw new Problem(404, 'route_not_found', 'There is no such route.');
@@ -87,8 +96,9 @@ function logRequests(app: App) {
   app.addHook('onResponse', (request, { statusCode, elapsedTime }, done) => {
     const { log, method, routeOptions, actor } = request;
     const level = method === 'GET' && statusCode < 400 ? 'debug' : 'info';
+    const customerId = request.customerId ?? (request.params as { id?: string } | undefined)?.id;
     log[level](
-      { customerId: customerIdOf(request), keyId: actor?.id, ms: Math.round(elapsedTime) },
+      { customerId, keyId: actor?.id, ms: Math.round(elapsedTime) },
       `${method} ${routeOptions.url ?? '(no route)'} ${statusCode}`,
     );
     done();

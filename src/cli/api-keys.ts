@@ -1,6 +1,6 @@
 import { Command, InvalidArgumentError } from 'commander';
 import { SCOPES, type Scope } from '../contract/scopes.js';
-import { createApiKey, listApiKeys, revokeApiKey } from '../store/api-keys.js';
+import { createApiKey, listApiKeys, revokeApiKey } from '../operations/access.js';
 import { print, table } from './table.js';
 import { withDependencies } from './with-dependencies.js';
 import { someOf } from './arguments.js';
@@ -22,8 +22,8 @@ apiKeysCommand
   .requiredOption('--scopes <scopes>', `any of ${SCOPES.join(',')}`, someOf(SCOPES))
   .option('--json', 'print JSON')
   .action((options: { name: string; scopes: Scope[]; json?: boolean }) =>
-    withDependencies(async ({ db }) => {
-      const created = await createApiKey(db, options.name, options.scopes);
+    withDependencies(async (deps) => {
+      const created = await createApiKey(deps, options.name, options.scopes);
       console.error(`Created ${created.id}. Keep the key now: only its hash is stored.`);
       print(options, created, created.key);
     }),
@@ -34,8 +34,8 @@ apiKeysCommand
   .description('list the keys, without their secrets')
   .option('--json', 'print JSON')
   .action((options: { json?: boolean }) =>
-    withDependencies(async ({ db }) => {
-      const keys = await listApiKeys(db);
+    withDependencies(async (deps) => {
+      const keys = await listApiKeys(deps);
       const rows = keys.map((key) => [
         key.id,
         key.name,
@@ -49,12 +49,11 @@ apiKeysCommand
 
 apiKeysCommand
   .command('revoke')
-  .description('stop every copy of the service accepting a key, at once')
+  .description('stop every replica of the service accepting a key, at once')
   .argument('<id>', 'as "api-keys list" shows it')
   .action((id: string) =>
-    withDependencies(async ({ db }) => {
-      const key = await revokeApiKey(db, id);
-      if (!key) throw new Error('There is no key with that id. See "api-keys list".');
+    withDependencies(async (deps) => {
+      const key = await revokeApiKey(deps, id);
       console.log(`Revoked ${key.id} (${key.name}).`);
     }),
   );

@@ -2,7 +2,8 @@ import { randomBytes } from 'node:crypto';
 import { Command } from 'commander';
 import { generateKey, parseKeyring } from '../crypto/keyring.js';
 import type { Dependencies } from '../operations/dependencies.js';
-import { countGrantsByKey, countGrantsToRotate, rotateGrants } from '../store/keys.js';
+import { COMMAND_LINE } from '../operations/access.js';
+import type { KeyStatus } from '../operations/keys/rotate.js';
 import { withDependencies } from './with-dependencies.js';
 
 export const keysCommand = new Command('keys').description('manage the encryption keys');
@@ -29,58 +30,70 @@ keysCommand
   .option('--json', 'print JSON')
   .action(({ json }: { json?: boolean }) =>
     withDependencies(async (deps) => {
-      const keys = await statusOfKeys(deps);
+      const { listKeys } = await import('../operations/keys/rotate.js');
+      const keys = await listKeys(deps);
       console.log(json ? JSON.stringify(keys, null, 2) : keys.map(describe).join('\n'));
     }),
   );
 
-async function rotate({ db, keyring }: Dependencies) {
-  const total = await countGrantsToRotate(db, keyring);
-  console.log(`${total} grants to encrypt under "${keyring.activeId}".`);
+keysCommand
+  .command('forget')
+  .description('give up a key that is lost for good; its customers must consent again')
+  .argument('<id>', "the key's id")
+  .option('--yes', 'do it; without this, it only says what would be lost')
+  .action((id: string, { yes = false }: { yes?: boolean }) =>
+    withDependencies((deps) => forget(deps, id, yes), { withoutKeyCheck: true }),
+  );
+
+async function rotate(deps: Dependencies): Promise<void> {
+  const { beginRotation } = await import('../operations/keys/rotate.js');
+  const { total, batches } = await beginRotation(deps);
+  console.log(`${total} grants to encrypt under "${deps.keyring.activeId}".`);
   let done = 0;
   const failed = new Set<string>();
-  for await (const { seen, unreadable } of rotateGrants(db, keyring)) {
+  for await (const { grantCount, unreadable } of batches) {
     for (const { customerId, field, message } of unreadable) {
       failed.add(customerId);
       console.error(`Customer ${JSON.stringify(customerId)}, ${field}: ${message}`);
     }
-    console.log(`${(done += seen)} of ${total}`);
+    done += grantCount;
+    console.log(`${done} of ${total}`);
   }
   console.log(failed.size > 0 ? `Done, but for the tokens of ${failed.size} customers.` : 'Done.');
   if (failed.size > 0) process.exitCode = 1;
 }
 
-async function statusOfKeys({ db, keyring, workflows }: Dependencies) {
-  const { openWorkflowsByKey } = await import('../temporal/keys-in-use.js');
-  const [grantsByKey, workflowsByKey] = await Promise.all([
-    countGrantsByKey(db),
-    openWorkflowsByKey(workflows),
-  ]);
-  return [...new Set([...keyring.ids, ...grantsByKey.keys(), ...workflowsByKey.keys()])].map((id) => {
-    const [grants, openWorkflows] = [grantsByKey.get(id) ?? 0, workflowsByKey.get(id) ?? []];
-    const role = id === keyring.activeId ? 'encrypts' : keyring.ids.includes(id) ? 'decrypts' : 'missing';
-    return {
-      id,
-      role,
-      grants,
-      openWorkflows,
-      canGo: role === 'decrypts' && grants + openWorkflows.length === 0,
-    };
-  });
+async function forget(deps: Dependencies, keyId: string, isConfirmed: boolean): Promise<void> {
+  const { assessKeyLoss, forgetKey } = await import('../operations/keys/forget.js');
+  const loss = await assessKeyLoss(deps, keyId);
+  const counts = `${loss.grants.length} grants and ${loss.workflowIds.length} open onboardings`;
+  if (!isConfirmed) {
+    console.log(`${counts} cannot be opened without "${keyId}". Nothing was changed.`);
+    console.log(
+      'With --yes, the grants are deleted for good, their customers must consent again, and the onboardings restart.',
+    );
+    return;
+  }
+  await forgetKey(deps, loss, COMMAND_LINE);
+  console.log(
+    `Gave up "${keyId}", with ${counts}. Customers that must consent again have the reason key_lost.`,
+  );
 }
 
-function describe({
-  id,
-  role,
-  grants,
-  openWorkflows,
-  canGo,
-}: Awaited<ReturnType<typeof statusOfKeys>>[number]) {
+const WORKFLOWS_NAMED = 10;
+
+function describe({ id, role, grants, openWorkflows, canGo }: KeyStatus): string {
   const counts = `${id}: ${grants} grants, ${openWorkflows.length} open workflows.`;
   if (role === 'encrypts') return `${counts} It encrypts, so it stays.`;
-  if (role === 'missing') return `${counts} It is MISSING from ENCRYPTION_KEYS: put it back.`;
-  if (canGo) return `${counts} It can go, if no running copy still has it first.`;
-  const some = openWorkflows.slice(0, 10).join(', ') + (openWorkflows.length > 10 ? ', …' : '');
-  const todo = [grants > 0 && 'Run "keys rotate".', some && `Wait for these to end: ${some}`];
-  return [counts, 'It cannot go yet.', ...todo].filter(Boolean).join(' ');
+  if (role === 'missing')
+    return `${counts} It is MISSING from ENCRYPTION_KEYS: put it back, or give it up with "keys forget".`;
+  if (canGo) return `${counts} It can go, if no running replica still has it first.`;
+
+  const sentences = [counts, 'It cannot go yet.'];
+  if (grants > 0) sentences.push('Run "keys rotate".');
+  if (openWorkflows.length > 0) {
+    const more = openWorkflows.length > WORKFLOWS_NAMED ? ', …' : '';
+    sentences.push(`Wait for these to end: ${openWorkflows.slice(0, WORKFLOWS_NAMED).join(', ')}${more}`);
+  }
+  return sentences.join(' ');
 }

@@ -2,7 +2,10 @@ import type { Dependencies } from '../operations/dependencies.js';
 import { environmentOfService } from './environment.js';
 
 /** Runs a one-off command on the service's own settings. The log goes to stderr, to keep stdout for the result. */
-export async function withDependencies<T>(run: (deps: Dependencies) => Promise<T>) {
+export async function withDependencies<Result>(
+  run: (deps: Dependencies) => Promise<Result>,
+  { withoutKeyCheck = false } = {},
+): Promise<Result> {
   const [{ readSettings }, { createLogger }, { openDependencies }, { default: pretty }] = await Promise.all([
     import('../settings/settings.js'),
     import('../telemetry/log.js'),
@@ -13,6 +16,7 @@ export async function withDependencies<T>(run: (deps: Dependencies) => Promise<T
   const { deps, close } = await openDependencies(
     readSettings(environmentOfService(), []),
     createLogger('warn', output),
+    { withoutKeyCheck },
   );
   try {
     return await run(deps);

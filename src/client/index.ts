@@ -55,6 +55,7 @@ export function createClient(options: ClientOptions): Client {
     customers: {
       create: (body) => call('POST', '/v1/customers', { body }),
       get: getCustomer,
+      update: async (id, body) => call<Customer>('PATCH', customerPath(id), { body }),
       list: (filter = {}) => everyPage('/v1/customers', filter),
       history: async (id, query) => call('GET', `${customerPath(id)}/history`, { query }),
       activate: async (id) => call('POST', `${customerPath(id)}/activation`),

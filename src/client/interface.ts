@@ -1,6 +1,7 @@
 import type {
   ConsentAnswer,
   Customer,
+  CustomerChanges,
   CustomerEvent,
   History,
   NewCustomer,
@@ -36,6 +37,8 @@ export interface Client {
   customers: {
     create: (body: NewCustomer) => Promise<Customer>;
     get: (id: string) => Promise<Customer>;
+    /** What is left out stays. */
+    update: (id: string, changes: CustomerChanges) => Promise<Customer>;
     list: (filter?: CustomerFilter) => AsyncGenerator<Customer, void>;
     history: (id: string, query?: { runs?: number }) => Promise<History>;
     activate: (id: string) => Promise<Customer>;

@@ -11,8 +11,8 @@ const ALSO_KNOWN_AS = {
   VN: ['Viet Nam'],
 };
 
-// Dots stay, or "n.a." would be Namibia.
-const plain = (text: string) =>
+/** Drops what people vary: case, accents and most punctuation. Dots stay, or "n.a." would be Namibia. */
+const simplify = (text: string) =>
   text
     .normalize('NFKD')
     .replace(/\p{M}/gu, '')
@@ -23,30 +23,62 @@ const plain = (text: string) =>
     .trim()
     .replace(/^the /, '');
 
-const codes = Object.fromEntries(Object.entries(countries.getAlpha2Codes()).map((both) => [both[0], both]));
-const namesIn = (language: string) => countries.getNames(language, { select: 'all' });
-const spellings = [codes, ALSO_KNOWN_AS, ...LANGUAGES.map(namesIn)].map((names: Record<string, string[]>) =>
-  Object.entries(names).flatMap(([code, all]) => all.map((name) => ({ code, name: plain(name) }))),
-);
-
-const known = new Map<string, string[]>();
-for (const group of spellings.toReversed()) {
-  for (const { name } of group) known.delete(name);
-  for (const { name, code } of group) known.set(name, [...new Set([...(known.get(name) ?? []), code])]);
+interface Spelling {
+  code: string;
+  name: string;
 }
+
+function spellingsOf(namesByCode: Record<string, string[]>): Spelling[] {
+  return Object.entries(namesByCode).flatMap(([code, names]) =>
+    names.map((name) => ({ code, name: simplify(name) })),
+  );
+}
+
+const spellingsIn = (language: string) => spellingsOf(countries.getNames(language, { select: 'all' }));
+
+const ISO_CODES = Object.fromEntries(
+  Object.entries(countries.getAlpha2Codes()).map(([alpha2, alpha3]) => [alpha2, [alpha2, alpha3]]),
+);
+const ENGLISH_SPELLINGS = spellingsIn('en');
+
+/** For each spelling, the countries that it can mean. The first group that has a spelling decides. */
+function indexBySpelling(groups: Spelling[][]): Map<string, string[]> {
+  const index = new Map<string, string[]>();
+  for (const group of groups) {
+    const undecided = group.filter(({ name }) => !index.has(name));
+    for (const { name, code } of undecided) {
+      const codes = index.get(name) ?? [];
+      if (!codes.includes(code)) index.set(name, [...codes, code]);
+    }
+  }
+  return index;
+}
+
+const CODES_BY_SPELLING = indexBySpelling([
+  spellingsOf(ISO_CODES),
+  spellingsOf(ALSO_KNOWN_AS),
+  ...LANGUAGES.map(spellingsIn),
+]);
+
+/** The countries whose English name has the text as whole words. A text as short as a code matches none. */
+function similarTo(typed: string): string[] {
+  if (typed.length <= 3) return [];
+  const matches = ENGLISH_SPELLINGS.filter(({ name }) => ` ${name} `.includes(` ${typed} `));
+  return [...new Set(matches.map(({ code }) => code))];
+}
+
+const CHOICES_SHOWN = 6;
 
 /** Reads a country as people type it. The problem names the candidates, and never quotes the text. */
 export function readCountry(
   text: string,
 ): { code: string; problem?: never } | { code?: never; problem: string } {
-  const typed = plain(text);
-  const [code, ...others] = known.get(typed) ?? [];
-  if (code && others.length === 0) return { code };
+  const typed = simplify(text);
+  const exact = CODES_BY_SPELLING.get(typed);
+  if (exact?.[0] && exact.length === 1) return { code: exact[0] };
 
-  const [, , english = []] = spellings;
-  const similar = english.filter(({ name }) => typed.length > 3 && ` ${name} `.includes(` ${typed} `));
-  const candidates = code ? [code, ...others] : [...new Set(similar.map((match) => match.code))];
-  const choices = candidates.slice(0, 6).map((one) => `${one} (${countries.getName(one, 'en') ?? ''})`);
+  const candidates = (exact ?? similarTo(typed)).slice(0, CHOICES_SHOWN);
+  const choices = candidates.map((code) => `${code} (${countries.getName(code, 'en') ?? ''})`);
   if (choices.length > 1) return { problem: `is ambiguous: write ${choices.join(' or ')}` };
   return {
     problem: `is not a country that we know: write an ISO 3166 code, such as ${choices[0] ?? 'US, DE or GB'}`,

@@ -5,12 +5,37 @@ export const PLATFORMS = ['oauth', 'embed2'] as const;
 
 export type Platform = (typeof PLATFORMS)[number];
 
+interface PlatformFacts {
+  onboardingWorkflow: 'onboardCustomer' | 'onboardEmbed2';
+  /** Adobe creates no account without an account type and a number of seats. */
+  requiresAccountTypeAndSeats: boolean;
+  /** A workflow renews tokens. Otherwise a token is made only when a caller asks for one. */
+  renewsInBackground: boolean;
+}
+
+export const PLATFORM_FACTS: Record<Platform, PlatformFacts> = {
+  oauth: {
+    onboardingWorkflow: 'onboardCustomer',
+    requiresAccountTypeAndSeats: true,
+    renewsInBackground: true,
+  },
+  embed2: {
+    onboardingWorkflow: 'onboardEmbed2',
+    requiresAccountTypeAndSeats: false,
+    renewsInBackground: false,
+  },
+};
+
 /** An account that we did not create can be reached by consent alone. */
-export const platformFor = (request: CustomerRequest, usual: Platform) =>
-  request.existingAccount ? 'oauth' : usual;
+export function platformFor(request: CustomerRequest, usual: Platform): Platform {
+  return request.existingAccount ? 'oauth' : usual;
+}
 
 /** Why a deployment that is set up for these platforms cannot take the request's `existingAccount`. */
-export const existingAccountProblem = (request: CustomerRequest, configured: readonly Platform[]) =>
-  request.existingAccount &&
-  !configured.includes('oauth') &&
-  'needs the consent flow: set SIGN_INTEGRATION_KEY, SIGN_CLIENT_ID and SIGN_CLIENT_SECRET';
+export function existingAccountProblem(
+  request: CustomerRequest,
+  configured: readonly Platform[],
+): string | undefined {
+  if (!request.existingAccount || configured.includes('oauth')) return undefined;
+  return 'needs the consent flow: set SIGN_INTEGRATION_KEY, SIGN_CLIENT_ID and SIGN_CLIENT_SECRET';
+}

@@ -1,51 +1,277 @@
+import { PLATFORM_FACTS, type Platform } from './platform.js';
 import type { Status } from './status.js';
 
+/** What a message may depend on. A stored customer has all of it. */
+export interface Situation {
+  platform: Platform;
+  status: Status;
+  /** Null while we do not know which Adobe account is the customer's. */
+  accountId?: string | null;
+}
+
+export interface ReasonRow {
+  /** Says what happened, and what to do about it. */
+  message: string | ((situation: Situation) => string);
+  whoActs: 'backend' | 'admin' | 'operator' | 'nobody';
+  /** A step that meets a `final` reason gives up. One that meets a `retried` reason is tried until it works. */
+  policy: 'final' | 'retried';
+  /** The console lists customers with a lower rank first. */
+  rank: number;
+  /** The rule in deploy/alerts.yml that fires for it. */
+  alert?: string;
+}
+
 const NEW_LINK = 'Send the admin a new connect link.';
+const IMPORT_AGAIN = 'Import a corrected row, or post the customer with existingAccount: true.';
 
-/** Why a customer is not moving, and what to do about it. */
-export const REASONS = {
-  workflow_not_started: 'Temporal could not be reached to start the onboarding. Repeat the request.',
-  email_taken:
-    "Acrobat Sign already has a user with the admin's email. Post the customer again with another email, or with existingAccount: true.",
-  account_rejected: 'Adobe refused the account details. Correct them and post the customer again.',
-  integration_key_rejected:
-    'Adobe refused our integration key. Check SIGN_INTEGRATION_KEY and its account_write scope; the onboarding then resumes by itself.',
-  client_credentials_rejected:
-    "Adobe refused our application's credentials. Correct SIGN_CLIENT_ID and SIGN_CLIENT_SECRET; work then resumes by itself.",
-  technical_account_rejected:
-    'Adobe refused our technical account. Check SIGN_EMBED_CLIENT_ID, SIGN_EMBED_CLIENT_SECRET, SIGN_EMBED_DOMAIN and its scopes, and that Adobe has activated it; work then resumes by itself.',
-  user_rejected:
-    "Adobe refused to create the user. Check the user's details, and that SIGN_EMBED_DOMAIN is a domain that you have claimed; then repeat the request.",
-  seats_exhausted: 'The account has as many users as it has seats.',
-  platform_not_configured:
-    "A copy of the service lacks the settings of this customer's platform. Give every copy the same settings; work then resumes by itself.",
-  adobe_unavailable: 'Adobe is not answering properly. We keep trying; nothing needs doing.',
-  adobe_throttled: 'Adobe asked us to slow down. We try again when its wait is over.',
-  adobe_refused: 'Adobe refused a call for a cause that we do not know. We keep trying.',
-  wrong_shard: 'The account is not on the shard that we had for it. We keep looking.',
-  untrusted_host:
-    "Adobe named a host outside its known domains. If the host (see the log) is Adobe's, add it to SIGN_EXTRA_ORIGINS.",
-  consent_denied: `The admin declined, or is not an account admin. ${NEW_LINK}`,
-  consent_failed: `Adobe could not ask for consent. Check the application's OAuth set-up and SIGN_SCOPES. ${NEW_LINK}`,
-  consent_invalid: 'A consent signal was malformed. Send {code, apiAccessPoint?} or {error}.',
-  code_expired: `The authorization code had expired or was already used. ${NEW_LINK}`,
-  wrong_account:
-    "Consent came from another Adobe account. The admin must sign out of Adobe, then consent as the customer's admin.",
-  terms_not_accepted:
-    "The admin has consented but not accepted Adobe's terms of use. We connect by ourselves once they have.",
-  scope_missing: `The consent lacks the user_read scope, which proves whose account it is. Ask for that scope. ${NEW_LINK}`,
-  grant_revoked: `Adobe says that access was revoked or has lapsed. ${NEW_LINK}`,
-  token_unreadable:
-    'The stored tokens cannot be decrypted. Put their key back in ENCRYPTION_KEYS, or ask the admin to consent again.',
-  activation_expired: `The admin did not activate the account within 30 days. ${NEW_LINK}`,
-  consent_expired: `The admin did not consent within 30 days. ${NEW_LINK}`,
-  revocation_pending:
-    'No token is served. We are revoking access at Adobe, and keep trying until that succeeds.',
-} as const;
+/** Picks the sentence that is true: nothing retries a token that is only ever made on request. */
+function retrying(situation: Situation, inBackground: string): string {
+  const onRequestOnly =
+    situation.status === 'connected' && !PLATFORM_FACTS[situation.platform].renewsInBackground;
+  return onRequestOnly ? 'The next request tries again.' : inBackground;
+}
 
-export type Reason = keyof typeof REASONS;
+function explainWrongAccount({ status, accountId }: Situation): string {
+  if (status === 'failed') return `The imported grant is not that of the admin's email. ${IMPORT_AGAIN}`;
+  if (accountId === null) {
+    return "Someone other than the named admin gave access, and we do not yet know the customer's account. The named admin must consent. For an existing account, you can name another admin with PATCH /v1/customers/{id}.";
+  }
+  return "Consent came from another Adobe account. The admin must sign out of Adobe, then consent as the customer's admin.";
+}
 
-const NEXT_STEP: Record<Status, string> = {
+function explainLostKey({ status }: Situation): string {
+  const cause = 'The key that encrypted the tokens was given up';
+  if (status === 'disconnected') {
+    return `${cause}, so we could not revoke them. The admin can remove our access at Adobe; unused, it lapses in 60 days.`;
+  }
+  return `${cause}. ${status === 'failed' ? IMPORT_AGAIN : NEW_LINK}`;
+}
+
+/**
+ * Why a customer is not moving, worst first: our own faults, which hit every customer; then customers
+ * without service; then those that are only waiting. Retries, log levels and the console all follow this table.
+ */
+const ROWS = {
+  client_credentials_rejected: {
+    message:
+      "Adobe refused our application's credentials. Correct SIGN_CLIENT_ID and SIGN_CLIENT_SECRET; work then resumes by itself.",
+    whoActs: 'operator',
+    policy: 'retried',
+    rank: 10,
+    alert: 'SignCredentialsRejected',
+  },
+  token_unreadable: {
+    message:
+      'The stored tokens cannot be decrypted. Put their key back in ENCRYPTION_KEYS, or ask the admin to consent again.',
+    whoActs: 'operator',
+    policy: 'retried',
+    rank: 20,
+    alert: 'SignTokensUnreadable',
+  },
+  integration_key_rejected: {
+    message:
+      'Adobe refused our integration key. Check SIGN_INTEGRATION_KEY and its account_write scope; the onboarding then resumes by itself.',
+    whoActs: 'operator',
+    policy: 'retried',
+    rank: 30,
+    alert: 'SignCredentialsRejected',
+  },
+  technical_account_rejected: {
+    message:
+      'Adobe refused our technical account. Check SIGN_EMBED_CLIENT_ID, SIGN_EMBED_CLIENT_SECRET, SIGN_EMBED_DOMAIN and its scopes, and that Adobe has activated it; work then resumes by itself.',
+    whoActs: 'operator',
+    policy: 'retried',
+    rank: 40,
+    alert: 'SignCredentialsRejected',
+  },
+  platform_not_configured: {
+    message:
+      "A replica of the service lacks the settings of this customer's platform. Give every replica the same settings; work then resumes by itself.",
+    whoActs: 'operator',
+    policy: 'retried',
+    rank: 50,
+    alert: 'SignCredentialsRejected',
+  },
+  untrusted_host: {
+    message:
+      "Adobe named a host outside its known domains. If the host (see the log) is Adobe's, add it to SIGN_EXTRA_ORIGINS.",
+    whoActs: 'operator',
+    policy: 'retried',
+    rank: 60,
+  },
+  grant_revoked: {
+    message: ({ status }) =>
+      status === 'failed'
+        ? `Adobe says that the imported grant is dead. ${IMPORT_AGAIN}`
+        : `Adobe says that access was revoked or has lapsed. ${NEW_LINK}`,
+    whoActs: 'admin',
+    policy: 'final',
+    rank: 100,
+  },
+  key_lost: {
+    message: explainLostKey,
+    whoActs: 'admin',
+    policy: 'final',
+    rank: 105,
+  },
+  workflow_not_started: {
+    message: 'Temporal could not be reached to start the onboarding. Repeat the request.',
+    whoActs: 'backend',
+    policy: 'retried',
+    rank: 120,
+  },
+  wrong_shard: {
+    message: (situation) =>
+      `The account is not on the shard that we had for it. ${retrying(situation, 'We keep looking.')}`,
+    whoActs: 'nobody',
+    policy: 'retried',
+    rank: 130,
+  },
+  adobe_refused: {
+    message: (situation) =>
+      `Adobe refused a call for a cause that we do not know. ${retrying(situation, 'We keep trying.')}`,
+    whoActs: 'nobody',
+    policy: 'retried',
+    rank: 140,
+  },
+  email_taken: {
+    message:
+      "Acrobat Sign already has a user with the admin's email. Post the customer again with another email, or with existingAccount: true.",
+    whoActs: 'backend',
+    policy: 'final',
+    rank: 150,
+  },
+  account_rejected: {
+    message: 'Adobe refused the account details. Correct them and post the customer again.',
+    whoActs: 'backend',
+    policy: 'final',
+    rank: 160,
+  },
+  user_rejected: {
+    message:
+      "Adobe refused to create the user. Check the user's details, and that SIGN_EMBED_DOMAIN is a domain that you have claimed; then repeat the request.",
+    whoActs: 'backend',
+    policy: 'final',
+    rank: 170,
+  },
+  seats_exhausted: {
+    message: 'The account has as many users as it has seats.',
+    whoActs: 'backend',
+    policy: 'final',
+    rank: 180,
+  },
+  consent_failed: {
+    message: `Adobe could not ask for consent. Check the application's OAuth set-up and SIGN_SCOPES. ${NEW_LINK}`,
+    whoActs: 'operator',
+    policy: 'final',
+    rank: 190,
+  },
+  scope_missing: {
+    message: ({ status }) =>
+      status === 'failed'
+        ? `The imported grant lacks user_read. ${IMPORT_AGAIN}`
+        : `The consent lacks the user_read scope, which shows whose account it is. Ask for that scope. ${NEW_LINK}`,
+    whoActs: 'operator',
+    policy: 'final',
+    rank: 200,
+  },
+  consent_invalid: {
+    message: 'A consent signal was malformed. Send {code, apiAccessPoint?} or {error}.',
+    whoActs: 'backend',
+    policy: 'final',
+    rank: 210,
+  },
+  adobe_unavailable: {
+    message: (situation) =>
+      `Adobe is not answering properly. ${retrying(situation, 'We keep trying; nothing needs doing.')}`,
+    whoActs: 'nobody',
+    policy: 'retried',
+    rank: 220,
+  },
+  adobe_throttled: {
+    message: (situation) =>
+      `Adobe asked us to slow down. ${retrying(situation, 'We try again when its wait is over.')}`,
+    whoActs: 'nobody',
+    policy: 'retried',
+    rank: 230,
+  },
+  wrong_account: {
+    message: explainWrongAccount,
+    whoActs: 'admin',
+    policy: 'final',
+    rank: 240,
+  },
+  code_expired: {
+    message: `The authorization code had expired or was already used. ${NEW_LINK}`,
+    whoActs: 'admin',
+    policy: 'final',
+    rank: 250,
+  },
+  consent_denied: {
+    message: `The admin declined, or is not an account admin. ${NEW_LINK}`,
+    whoActs: 'admin',
+    policy: 'final',
+    rank: 260,
+  },
+  terms_not_accepted: {
+    message:
+      "The admin has consented but not accepted Adobe's terms of use. We connect by ourselves once they have.",
+    whoActs: 'admin',
+    policy: 'retried',
+    rank: 270,
+  },
+  revocation_pending: {
+    message: 'No token is served. We are revoking access at Adobe, and keep trying until that succeeds.',
+    whoActs: 'nobody',
+    policy: 'retried',
+    rank: 280,
+  },
+  consent_expired: {
+    message: `The admin did not consent within 30 days. ${NEW_LINK}`,
+    whoActs: 'admin',
+    policy: 'final',
+    rank: 320,
+  },
+  activation_expired: {
+    message: `The admin did not activate the account within 30 days. ${NEW_LINK}`,
+    whoActs: 'admin',
+    policy: 'final',
+    rank: 330,
+  },
+} satisfies Record<string, ReasonRow>;
+
+export type Reason = keyof typeof ROWS;
+
+export const REASONS: Record<Reason, ReasonRow> = ROWS;
+
+/** A reason, with Adobe's own code for it where there is one. */
+export interface Cause {
+  reason: Reason;
+  adobeCode: string | null;
+}
+
+/** Where the console ranks a customer that has no reason, but has had this status for too long. */
+const RANKS_WHEN_STALLED = { provisioning: 110, awaiting_consent: 300, awaiting_activation: 310 };
+
+/** Every reason and every status that can stall, in the console's order. */
+export const WORST_FIRST: string[] = [
+  ...Object.entries(REASONS).map(([name, { rank }]) => ({ name, rank })),
+  ...Object.entries(RANKS_WHEN_STALLED).map(([name, rank]) => ({ name, rank })),
+]
+  .sort((one, other) => one.rank - other.rank)
+  .map(({ name }) => name);
+
+export function isFinal(reason: Reason): boolean {
+  return REASONS[reason].policy === 'final';
+}
+
+/** An error is a failure that goes on until an operator fixes it. */
+export function logLevelOf(reason: Reason): 'error' | 'warn' {
+  const { whoActs, policy } = REASONS[reason];
+  return whoActs === 'operator' && policy === 'retried' ? 'error' : 'warn';
+}
+
+const MESSAGES_WITHOUT_A_REASON: Record<Status, string> = {
   provisioning: 'The Acrobat Sign account is being created.',
   awaiting_activation:
     "The admin must follow Adobe's two activation emails, then consent. Send them a connect link.",
@@ -57,17 +283,10 @@ const NEXT_STEP: Record<Status, string> = {
   disconnected: 'No token is served. To connect again, send the admin a new connect link.',
 };
 
-/** A customer whose imported grant is refused has `failed`, and can be given no link. */
-const NOT_ADOPTED: Partial<Record<Reason, string>> = {
-  grant_revoked: 'Adobe says that the imported grant is dead.',
-  wrong_account: "The imported grant is not that of the admin's email.",
-  scope_missing: 'The imported grant lacks user_read.',
-};
-
-export function explain(state: { status: Status; reason: Reason | null; adobeCode: string | null }) {
-  const notAdopted = state.status === 'failed' && state.reason && NOT_ADOPTED[state.reason];
-  if (notAdopted)
-    return `${notAdopted} Import a corrected row, or post the customer with existingAccount: true.`;
-  const message = state.reason ? REASONS[state.reason] : NEXT_STEP[state.status];
-  return state.adobeCode ? `${message} (Code: ${state.adobeCode})` : message;
+/** What is happening to a customer, and what to do next. */
+export function explain(situation: Situation & { reason: Reason | null; adobeCode: string | null }): string {
+  const { status, reason, adobeCode } = situation;
+  const message = reason ? REASONS[reason].message : MESSAGES_WITHOUT_A_REASON[status];
+  const text = typeof message === 'string' ? message : message(situation);
+  return adobeCode ? `${text} (Code: ${adobeCode})` : text;
 }

@@ -3,17 +3,18 @@ import { readCountry } from './countries.js';
 
 // Postgres stores neither NUL nor half a surrogate pair, and no name holds a control character.
 const PRINTABLE = /^[^\p{Cc}\p{Cs}]*$/u;
-// For the OpenAPI text, in what every reader of patterns knows.
+// The same characters for the OpenAPI document, in a syntax that every regex engine knows.
 const CONTROLS = String.raw`\x00-\x1f\x7f-\x9f`;
 const NOT_PRINTABLE = 'must hold no control characters or lone surrogates';
 
-export const printable = (max: number) =>
+export const printable = (max: number): z.ZodString =>
   z
     .string()
     .max(max)
     .refine((value) => PRINTABLE.test(value), NOT_PRINTABLE)
     .meta({ pattern: `^[^${CONTROLS}]*$` });
 
+/** Trimmed, and not empty. */
 const text = (max: number) =>
   z
     .string()
@@ -100,6 +101,12 @@ export const CustomerRequest = z.strictObject({
 
 export type CustomerRequest = z.output<typeof CustomerRequest>;
 
+export const CustomerCorrection = z.strictObject({
+  admin: CustomerRequest.shape.admin.partial().meta({ description: 'What is left out stays.' }),
+});
+
+export type CustomerCorrection = z.output<typeof CustomerCorrection>;
+
 export const UserRequest = z.strictObject({
   email: Email.meta({ description: "The person's real address. It names them in `?user=`." }),
   firstName: text(255),
@@ -123,19 +130,27 @@ export const Consent = z
 
 export type Consent = z.output<typeof Consent>;
 
-/** Names each field at fault. It quotes no value, so the text is safe in a log or a history. */
-export function fieldErrors(error: z.ZodError) {
-  return error.issues.flatMap((issue) =>
-    issue.code === 'unrecognized_keys'
-      ? issue.keys.slice(0, 10).map((key) => ({
-          field: [...issue.path, key.slice(0, 50).toWellFormed()].join('.'),
-          message: 'is not a known field',
-        }))
-      : [{ field: issue.path.join('.') || 'body', message: issue.message }],
-  );
+export interface FieldError {
+  field: string;
+  message: string;
 }
 
-export const describeErrors = (error: z.ZodError) =>
-  fieldErrors(error)
-    .map(({ field, message }) => `${field}: ${message}`)
-    .join('; ');
+const UNKNOWN_FIELDS_NAMED = 10;
+const LONGEST_FIELD_NAME = 50;
+
+/** Names each field at fault. It quotes no value, so the text is safe in a log or a history. */
+export function fieldErrors(error: z.ZodError): FieldError[] {
+  return error.issues.flatMap((issue) => {
+    if (issue.code !== 'unrecognized_keys') {
+      return [{ field: issue.path.join('.') || 'body', message: issue.message }];
+    }
+    return issue.keys.slice(0, UNKNOWN_FIELDS_NAMED).map((key) => {
+      const name = key.slice(0, LONGEST_FIELD_NAME).toWellFormed();
+      return { field: [...issue.path, name].join('.'), message: 'is not a known field' };
+    });
+  });
+}
+
+export function describeErrors(errors: FieldError[]): string {
+  return errors.map(({ field, message }) => `${field}: ${message}`).join('; ');
+}

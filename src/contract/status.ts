@@ -11,10 +11,10 @@ export const STATUSES = [
 
 export type Status = (typeof STATUSES)[number];
 
-const NEXT: Record<Status, Status[]> = {
+const NEXT_STATUSES: Record<Status, Status[]> = {
   provisioning: ['awaiting_activation', 'awaiting_consent', 'connected', 'failed'],
   awaiting_activation: ['awaiting_consent', 'expired', 'disconnected'],
-  awaiting_consent: ['connected', 'expired', 'disconnected'],
+  awaiting_consent: ['connected', 'expired', 'failed', 'disconnected'],
   connected: ['needs_consent', 'disconnected'],
   needs_consent: ['connected', 'disconnected'],
   expired: ['awaiting_consent', 'disconnected'],
@@ -22,4 +22,6 @@ const NEXT: Record<Status, Status[]> = {
   disconnected: ['connected', 'provisioning'],
 };
 
-export const mayFollow = (from: Status, to: Status) => NEXT[from].includes(to);
+export function mayFollow(from: Status, to: Status): boolean {
+  return NEXT_STATUSES[from].includes(to);
+}

@@ -6,8 +6,8 @@ import type { Status } from './status.js';
 export const ONBOARDING_QUEUE = 'sign-onboarding';
 export const TOKENS_QUEUE = 'sign-tokens';
 
-export const onboardingId = (customerId: string) => `onboarding/${customerId}`;
-export const tokensId = (customerId: string) => `tokens/${customerId}`;
+export const onboardingId = (customerId: string): string => `onboarding/${customerId}`;
+export const tokensId = (customerId: string): string => `tokens/${customerId}`;
 
 /** The body of `POST /v1/customers`; or the id alone, to take up a customer that is already stored. */
 export type OnboardingInput = z.input<typeof CustomerRequest> | { id: string };
@@ -24,6 +24,12 @@ export type ConsentAnswer = { code: string; apiAccessPoint?: string } | { error:
 
 export const activated = defineSignal('activated');
 export const consent = defineSignal<[ConsentAnswer]>('consent');
+
+/** The same signal as our own API sends it: with the epoch at which the consent was accepted. */
+export const acceptedConsent = defineSignal<[answer: ConsentAnswer, acceptedIn?: string]>('consent');
+
+/** Tells a waiting onboarding that an import has brought its customer a grant. */
+export const grantImported = defineSignal('grantImported');
 
 export interface TokensInput {
   id: string;

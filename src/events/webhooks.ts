@@ -1,8 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Logger } from 'pino';
 import { Webhook } from 'standardwebhooks';
-import type { Dependencies } from '../operations/dependencies.js';
+import type { Sql } from '../store/database.js';
 import { claimDeliveries, recordDelivery } from '../store/deliveries.js';
-import { publicEvent, type StoredEvent } from '../store/events.js';
+import type { StoredEvent } from '../store/events.js';
+import { viewOfEvent } from './view.js';
 
 const AT_ONCE = 16;
 const TIMEOUT_MS = 10_000;
@@ -13,7 +15,10 @@ const LONGEST_WAIT_MS = 3_600_000;
  * Sends events as Standard Webhooks, at least once each. The retries live on the events' rows and
  * use no task queue, so a receiver that hangs holds sixteen sockets and nothing else.
  */
-export function startWebhooks({ db, log }: Dependencies, { url, secret }: { url: string; secret: string }) {
+export function startWebhooks(
+  { db, log }: { db: Sql; log: Logger },
+  { url, secret }: { url: string; secret: string },
+): { stop: () => Promise<void> } {
   const signer = new Webhook(secret);
   const stopping = new AbortController();
   const sending = new Set<Promise<unknown>>();
@@ -21,7 +26,8 @@ export function startWebhooks({ db, log }: Dependencies, { url, secret }: { url:
 
   /** Resolves to what went wrong, if anything did. */
   async function post(event: StoredEvent) {
-    const [body, at] = [JSON.stringify(publicEvent(event)), new Date()];
+    const body = JSON.stringify(viewOfEvent(event));
+    const at = new Date();
     const headers = {
       'content-type': 'application/json',
       'webhook-id': event.id,

@@ -1,10 +1,10 @@
 import type { Settings } from '../settings/settings.js';
+import { NEEDED_BY } from '../settings/variables.js';
 import type { Sql } from '../store/database.js';
 import { countStranded } from '../store/fleet.js';
-import { NEEDED_BY } from '../settings/variables.js';
 
 /** Throws if customers are on a platform that has no settings. Their grants would quietly lapse. */
-export async function checkPlatforms(sql: Sql, { platforms }: Settings) {
+export async function checkPlatforms(sql: Sql, { platforms }: Settings): Promise<void> {
   const [stranded] = await countStranded(sql, platforms);
   if (!stranded) return;
   const { platform, count } = stranded;

@@ -1,8 +1,57 @@
-import { measureRefreshes } from '../store/fleet.js';
+// How all customers stand together, for the console and the metrics.
+import { WORST_FIRST } from '../contract/reasons.js';
+import type { Customer } from '../store/customers.js';
+import {
+  countCustomers,
+  countReasons,
+  listNeedingAttention,
+  measureRefreshes,
+  measureWebhooks,
+  refreshesByHour,
+  type CustomerCount,
+  type HourOfRefreshes,
+  type RefreshHealth,
+} from '../store/fleet.js';
+import type { FleetMeasures } from '../telemetry/metrics.js';
+import { refreshSchedule } from '../tokens/schedule.js';
 import type { Dependencies } from './dependencies.js';
-import { after, KEEP_ALIVE } from '../tokens/schedule.js';
 
-export function refreshHealth({ db, now, settings: { idleAfterMs } }: Dependencies) {
-  const idleSince = Number.isFinite(idleAfterMs) ? after(now(), -idleAfterMs) : null;
-  return measureRefreshes(db, now(), idleSince, KEEP_ALIVE);
+export interface Overview {
+  counts: CustomerCount[];
+  /** The worst of those that need attention, and how many do. */
+  attention: { customers: Customer[]; total: number };
+  hours: HourOfRefreshes[];
+  refreshes: RefreshHealth;
+}
+
+function measureRefreshHealth({ db, settings, now }: Dependencies): Promise<RefreshHealth> {
+  return measureRefreshes(db, refreshSchedule(now(), settings.idleAfterMs), now());
+}
+
+export async function readOverview(deps: Dependencies, mostShown: number): Promise<Overview> {
+  const { db } = deps;
+  const [counts, attention, hours, refreshes] = await Promise.all([
+    countCustomers(db),
+    listNeedingAttention(db, WORST_FIRST, mostShown),
+    refreshesByHour(db),
+    measureRefreshHealth(deps),
+  ]);
+  return { counts, attention, hours, refreshes };
+}
+
+/** The queries run one after another, so that a scrape takes one connection from the readers. */
+async function measureFleet(deps: Dependencies): Promise<FleetMeasures> {
+  const { db, settings } = deps;
+  return {
+    statuses: await countCustomers(db),
+    reasons: await countReasons(db),
+    refreshes: await measureRefreshHealth(deps),
+    webhooks: settings.webhook ? await measureWebhooks(db) : { backlog: 0, oldestSeconds: 0 },
+  };
+}
+
+/** In Prometheus's text format. While Postgres is down it has this process's counters alone. */
+export async function readMetrics(deps: Dependencies): Promise<string> {
+  const fleet = await measureFleet(deps).catch(() => undefined);
+  return deps.metrics.text(fleet);
 }

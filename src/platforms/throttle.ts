@@ -1,39 +1,48 @@
 import { AdobeError, isAdobeError } from '../acrobat-sign/errors.js';
+import type { Sql } from '../store/database.js';
 import { findPartner, saveThrottle } from '../store/partners.js';
-import type { Dependencies } from '../operations/dependencies.js';
 import { throttleWait } from '../tokens/schedule.js';
 
-/** One of Adobe's rate limits, whose wait every copy of the service respects. */
-export function createThrottle({ db, now }: Pick<Dependencies, 'db' | 'now'>, keyHash: string) {
-  // Known here a moment before Postgres has it, which is when a burst's other calls would slip out.
+/** One of Adobe's rate limits, whose wait every replica of the service respects. */
+export interface Throttle {
+  /** Throws `adobe_throttled` while the wait lasts. */
+  refuseWhileWaiting: () => Promise<unknown>;
+  /** Makes the request unless the wait lasts, and starts a wait if Adobe asks for one. */
+  call: <Reply>(request: () => Promise<Reply>) => Promise<Reply>;
+}
+
+export function createThrottle(sql: Sql, now: () => Date, keyHash: string): Throttle {
+  // This process knows of a wait a moment before Postgres does, which is when a burst's other calls would slip out.
   let throttledUntil = 0;
 
-  async function respect() {
-    const partner = await findPartner(db, keyHash);
-    const retryAfterMs = Math.max(throttledUntil, partner.throttledUntil?.getTime() ?? 0) - now().getTime();
+  /** Returns how many 429s there have been in a row. */
+  async function refuseWhileWaiting(): Promise<number> {
+    const stored = await findPartner(sql, keyHash);
+    const waitEndsAt = Math.max(throttledUntil, stored.throttledUntil?.getTime() ?? 0);
+    const retryAfterMs = waitEndsAt - now().getTime();
     if (retryAfterMs > 0) {
       throw new AdobeError('adobe_throttled', 'THROTTLED', "Not sent: Adobe's wait is not over.", {
         retryAfterMs,
       });
     }
-    return partner;
+    return stored.throttles;
   }
 
-  async function call<T>(request: () => Promise<T>) {
-    const { throttles } = await respect();
+  async function call<Reply>(request: () => Promise<Reply>): Promise<Reply> {
+    const throttles = await refuseWhileWaiting();
     try {
       const reply = await request();
-      // Not awaited and never fatal: the reply must reach its caller.
-      if (throttles > 0) saveThrottle(db, keyHash, 0, null).catch(() => undefined);
+      // This is not awaited and cannot fail the call, because the reply must reach its caller.
+      if (throttles > 0) saveThrottle(sql, keyHash, 0, null).catch(() => undefined);
       return reply;
     } catch (error) {
       if (isAdobeError(error, 'adobe_throttled')) {
         throttledUntil = now().getTime() + throttleWait(error, throttles);
-        await saveThrottle(db, keyHash, throttles + 1, new Date(throttledUntil));
+        await saveThrottle(sql, keyHash, throttles + 1, new Date(throttledUntil));
       }
       throw error;
     }
   }
 
-  return { respect, call };
+  return { refuseWhileWaiting, call };
 }

@@ -1,22 +1,55 @@
 import type { Sql } from './database.js';
 
+/** Who asked for something: an API key, or the command line. */
 export interface Actor {
   id: string;
   name: string;
 }
 
-export async function addAction(sql: Sql, customerId: string, action: string, { id, name }: Actor) {
-  await sql.query('insert into actions (customer_id, action, key_id, key_name) values ($1, $2, $3, $4)', [
+/** The API's operation ids, and the commands that change a customer. */
+type ActionName =
+  | 'createCustomer'
+  | 'updateCustomer'
+  | 'reportActivation'
+  | 'createConnectLink'
+  | 'reportConsent'
+  | 'createUser'
+  | 'refreshToken'
+  | 'disconnectCustomer'
+  | 'eraseCustomer'
+  | 'redeliverEvent'
+  | 'import'
+  | 'forgetKey';
+
+export interface Action {
+  name: ActionName;
+  actor: Actor;
+}
+
+export interface StoredAction {
+  action: ActionName;
+  keyId: string;
+  keyName: string;
+  createdAt: Date;
+}
+
+/** Writes an audit record. Pass the transaction that makes the change, so that neither is stored without the other. */
+export async function addAction(tx: Sql, customerId: string, { name, actor }: Action): Promise<void> {
+  await tx.query('insert into actions (customer_id, action, key_id, key_name) values ($1, $2, $3, $4)', [
     customerId,
-    action,
-    id,
     name,
+    actor.id,
+    actor.name,
   ]);
 }
 
-/** Newest first. */
-export const findActions = (sql: Sql, customerId: string, limit: number) =>
-  sql.query<{ action: string; keyId: string; keyName: string; createdAt: Date }>(
-    'select * from actions where customer_id = $1 order by id desc limit $2',
+/** Newest first, back to the last erasure of the id. Release 0.1.0 recorded an erasure just after it had happened. */
+export function findActions(sql: Sql, customerId: string, limit: number): Promise<StoredAction[]> {
+  return sql.query(
+    `select * from actions a where customer_id = $1 and not exists (
+       select from events erasure where erasure.customer_id = $1 and erasure.type = 'customer.erased'
+         and (erasure.created_at >= a.created_at or a.action = 'eraseCustomer'))
+     order by id desc limit $2`,
     [customerId, limit],
   );
+}

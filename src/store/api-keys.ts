@@ -12,10 +12,16 @@ export interface ApiKey {
   revokedAt: Date | null;
 }
 
+export type LiveApiKey = Pick<ApiKey, 'id' | 'name' | 'scopes'>;
+
 const COLUMNS = 'id, name, scopes, created_at, revoked_at';
 
 /** The key is returned this once. Only its hash is stored. */
-export async function createApiKey(sql: Sql, name: string, scopes: Scope[]) {
+export async function createApiKey(
+  sql: Sql,
+  name: string,
+  scopes: Scope[],
+): Promise<LiveApiKey & { key: string }> {
   const id = randomBytes(6).toString('hex');
   const key = `sp_${id}_${randomSecret()}`;
   await sql.query('insert into api_keys (id, name, key_hash, scopes) values ($1, $2, $3, $4)', [
@@ -27,12 +33,12 @@ export async function createApiKey(sql: Sql, name: string, scopes: Scope[]) {
   return { id, name, scopes, key };
 }
 
-export const listApiKeys = (sql: Sql) =>
+export const listApiKeys = (sql: Sql): Promise<ApiKey[]> =>
   sql.query<ApiKey>(`select ${COLUMNS} from api_keys order by created_at`);
 
-/** Never cached, so a revocation holds on every copy as soon as it has returned. */
-export const findLiveApiKey = batched(async (sql, keyHashes: string[]) => {
-  const keys = await sql.query<Pick<ApiKey, 'id' | 'name' | 'scopes'> & { keyHash: string }>(
+/** Never cached, so a revocation holds on every replica as soon as it has returned. */
+export const findLiveApiKey = batched<string, LiveApiKey>(async (sql, keyHashes) => {
+  const keys = await sql.query<LiveApiKey & { keyHash: string }>(
     'select key_hash, id, name, scopes from api_keys where key_hash = any($1) and revoked_at is null',
     [keyHashes],
     'live keys',
@@ -40,7 +46,8 @@ export const findLiveApiKey = batched(async (sql, keyHashes: string[]) => {
   return keys.map(({ keyHash, ...key }) => [keyHash, key]);
 });
 
-export async function revokeApiKey(sql: Sql, id: string) {
+export async function revokeApiKey(sql: Sql, id: string): Promise<ApiKey | undefined> {
   const query = `update api_keys set revoked_at = coalesce(revoked_at, now()) where id = $1 returning ${COLUMNS}`;
-  return (await sql.query<ApiKey>(query, [id]))[0];
+  const [key] = await sql.query<ApiKey>(query, [id]);
+  return key;
 }

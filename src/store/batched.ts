@@ -1,39 +1,55 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Sql } from './database.js';
 
 /** How long a statement waits behind the one before it, so that a slow one holds nobody up. */
 const LONGEST_WAIT_MS = 2;
 
+interface Batch<Key, Value> {
+  keys: Set<Key>;
+  /** Once the statement has been sent, nobody else may join. */
+  sent: boolean;
+  found: Promise<Map<Key, Value>>;
+}
+
+function waitBrieflyFor(earlier: Promise<unknown> | undefined): Promise<void> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, LONGEST_WAIT_MS);
+    function goOn(): void {
+      clearTimeout(timer);
+      resolve();
+    }
+    Promise.resolve(earlier).then(goOn, goOn);
+  });
+}
+
 /**
  * Makes one statement of the calls that come while the last is still running. A call never joins a
  * statement that has been sent, so it sees all that was committed before it was made: this is not a cache.
  */
-export function batched<Key, Value>(run: (sql: Sql, keys: Key[]) => Promise<[Key, Value][]>) {
-  const batches = new WeakMap<Sql, { keys?: Set<Key>; found: Promise<Map<Key, Value>> }>();
+export function batched<Key, Value>(
+  run: (sql: Sql, keys: Key[]) => Promise<[Key, Value][]>,
+): (sql: Sql, key: Key) => Promise<Value | undefined> {
+  const latestBatches = new WeakMap<Sql, Batch<Key, Value>>();
 
-  async function turnAfter(earlier: Promise<unknown> | undefined) {
-    await new Promise<void>((resolve) => {
-      const timer = setTimeout(resolve, LONGEST_WAIT_MS);
-      const go = () => resolve(clearTimeout(timer));
-      Promise.resolve(earlier).then(go, go);
-    });
-    await new Promise(setImmediate);
-  }
+  function openBatch(sql: Sql): Batch<Key, Value> {
+    const earlier = latestBatches.get(sql);
+    if (earlier && !earlier.sent) return earlier;
 
-  function gather(sql: Sql) {
-    const keys = new Set<Key>();
-    const found: Promise<Map<Key, Value>> = turnAfter(batches.get(sql)?.found).then(async () => {
-      batches.set(sql, { found });
-      return new Map(await run(sql, [...keys]));
-    });
-    const batch = { keys, found };
-    batches.set(sql, batch);
+    async function send(): Promise<Map<Key, Value>> {
+      await waitBrieflyFor(earlier?.found);
+      await nextTurn();
+      batch.sent = true;
+      return new Map(await run(sql, [...batch.keys]));
+    }
+    const batch: Batch<Key, Value> = { keys: new Set(), sent: false, found: send() };
+    latestBatches.set(sql, batch);
     return batch;
   }
 
-  return async (sql: Sql, key: Key) => {
-    const last = batches.get(sql);
-    const { keys, found } = last?.keys ? last : gather(sql);
-    keys?.add(key);
-    return (await found).get(key);
+  return async (sql, key) => {
+    const batch = openBatch(sql);
+    batch.keys.add(key);
+    const found = await batch.found;
+    return found.get(key);
   };
 }

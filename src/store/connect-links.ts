@@ -1,10 +1,12 @@
 import type { Customer } from './customers.js';
 import type { Sql } from './database.js';
 
-export interface OAuthState {
+/** One visit of an admin to Adobe's consent page. */
+interface OAuthState {
   stateHash: string;
   customerId: string;
   browserHash: string;
+  /** The grant that was current when the admin left for Adobe. */
   grantId: string | null;
   /** The fingerprint of the first code or error that came back with this state. */
   answerHash: string | null;
@@ -12,11 +14,16 @@ export interface OAuthState {
   expiresAt: Date;
 }
 
+/** A new epoch deletes the states, so one that is found was made in the epoch that it is found with. */
+export interface ClaimedState extends OAuthState {
+  epoch: string;
+}
+
 export async function addLink(
   sql: Sql,
   link: { tokenHash: string; customerId: string; expiresAt: Date },
   now: Date,
-) {
+): Promise<void> {
   await sql.query(
     `with swept as (delete from connect_links where customer_id = $2 and expires_at < $4)
      insert into connect_links (token_hash, customer_id, expires_at) values ($1, $2, $3)`,
@@ -24,7 +31,11 @@ export async function addLink(
   );
 }
 
-export async function findLinkedCustomer(sql: Sql, tokenHash: string, now: Date) {
+export async function findLinkedCustomer(
+  sql: Sql,
+  tokenHash: string,
+  now: Date,
+): Promise<Customer | undefined> {
   const [customer] = await sql.query<Customer>(
     `select c.* from connect_links l join customers c on c.id = l.customer_id
      where l.token_hash = $1 and l.expires_at > $2`,
@@ -36,7 +47,7 @@ export async function findLinkedCustomer(sql: Sql, tokenHash: string, now: Date)
 export async function addState(
   sql: Sql,
   state: Pick<OAuthState, 'stateHash' | 'customerId' | 'browserHash' | 'expiresAt'>,
-) {
+): Promise<void> {
   await sql.query(
     `with swept as (
        delete from oauth_states where customer_id = $2 and expires_at < $4::timestamptz - interval '1 day')
@@ -51,22 +62,22 @@ export async function claimState(
   sql: Sql,
   claim: { stateHash: string; browserHash: string; answerHash: string },
   now: Date,
-) {
-  const [state] = await sql.query<OAuthState>(
+): Promise<ClaimedState | undefined> {
+  const [state] = await sql.query<ClaimedState>(
     `update oauth_states set answer_hash = $3
      where state_hash = $1 and browser_hash = $2
        and (answer_hash is null or answer_hash = $3) and (expires_at > $4 or signalled)
-     returning *`,
+     returning *, (select epoch from customers where id = customer_id)`,
     [claim.stateHash, claim.browserHash, claim.answerHash, now],
   );
   return state;
 }
 
-export async function markSignalled(sql: Sql, stateHash: string) {
+export async function markSignalled(sql: Sql, stateHash: string): Promise<void> {
   await sql.query('update oauth_states set signalled = true where state_hash = $1', [stateHash]);
 }
 
-export async function deleteLinks(tx: Sql, customerId: string) {
+export async function deleteLinks(tx: Sql, customerId: string): Promise<void> {
   await tx.query('delete from connect_links where customer_id = $1', [customerId]);
   await tx.query('delete from oauth_states where customer_id = $1', [customerId]);
 }

@@ -11,9 +11,13 @@ export interface Sql {
   query<Row>(text: string, values?: unknown[], name?: string): Promise<Row[]>;
 }
 
-export type Database = ReturnType<typeof openDatabase>;
+export interface Database extends Sql {
+  /** Commits if `work` returns, and rolls back if it throws. */
+  transaction<Result>(work: (tx: Sql) => Promise<Result>): Promise<Result>;
+  close(): Promise<void>;
+}
 
-export function openDatabase(settings: { url: string; poolSize: number }, log: Logger) {
+export function openDatabase(settings: { url: string; poolSize: number }, log: Logger): Database {
   const pool = new pg.Pool({
     connectionString: settings.url,
     max: settings.poolSize,
@@ -23,13 +27,13 @@ export function openDatabase(settings: { url: string; poolSize: number }, log: L
     keepAlive: true,
   });
   pool.on('error', (err) => log.warn({ err }, 'Lost an idle connection to Postgres'));
-  // A connection that breaks while checked out fails its next query; unheard, it would end the process.
+  // A connection that breaks while in use fails its next query. Without a listener it would also end the process.
   pool.on('connect', (client) => client.on('error', () => undefined));
 
   return {
     ...sqlOn(pool),
 
-    async transaction<T>(work: (tx: Sql) => Promise<T>) {
+    async transaction(work) {
       const client = await pool.connect().catch(rethrow);
       const tx = sqlOn(client);
       try {
@@ -76,4 +80,11 @@ function rethrow(error: unknown): never {
   throw new DatabaseUnavailable(`Postgres is not available: ${message || String(code)}`);
 }
 
-export const ping = (sql: Sql) => sql.query('select 1');
+export async function ping(sql: Sql): Promise<void> {
+  await sql.query('select 1');
+}
+
+/** Makes transactions that use the same name take turns. It is for what has no row to lock. */
+export async function lockName(tx: Sql, name: string): Promise<void> {
+  await tx.query('select pg_advisory_xact_lock(hashtextextended($1, 0))', [`sign-provisioner ${name}`]);
+}

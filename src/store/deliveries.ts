@@ -1,8 +1,8 @@
 import type { Sql } from './database.js';
 import type { StoredEvent } from './events.js';
 
-/** Takes events that are due, and keeps other copies off them for `holdMs`. Those past their three days are given up. */
-export async function claimDeliveries(sql: Sql, limit: number, holdMs: number) {
+/** Takes events that are due, and keeps other replicas off them for `holdMs`. Those past their three days are given up. */
+export async function claimDeliveries(sql: Sql, limit: number, holdMs: number): Promise<StoredEvent[]> {
   return sql.query<StoredEvent>(
     `update events set attempts = attempts + (deliver_until > now())::int,
        deliver_at = case when deliver_until > now() then now() + $2 * interval '1 ms' end
@@ -18,7 +18,7 @@ export async function recordDelivery(
   sql: Sql,
   { id, attempts }: StoredEvent,
   failure?: { error: string; retryInMs: number },
-) {
+): Promise<void> {
   await sql.query(
     `update events set last_error = $3::text, deliver_at = now() + $4 * interval '1 ms',
        delivered_at = case when $3::text is null then now() else delivered_at end
@@ -27,7 +27,7 @@ export async function recordDelivery(
   );
 }
 
-export async function deliverAgain(sql: Sql, id: string) {
+export async function deliverAgain(sql: Sql, id: string): Promise<StoredEvent | undefined> {
   const [event] = await sql.query<StoredEvent>(
     `update events set deliver_at = now(), deliver_until = now() + interval '3 days', attempts = 0
      where id = $1 returning *`,

@@ -1,33 +1,11 @@
-import type { Platform } from '../contract/platform.js';
-import type { Reason } from '../contract/reasons.js';
-import type { Status } from '../contract/status.js';
+import type { EventView } from '../contract/views.js';
 import type { Database, Sql } from './database.js';
-
-/** `data` holds ids and codes only. Pass an `eventId` where the write may be repeated. */
-export async function addEvent(
-  sql: Sql,
-  type: string,
-  data: { id: string; [field: string]: unknown },
-  eventId?: string,
-) {
-  await sql.query(
-    `insert into events (id, customer_id, type, data)
-     values (coalesce($1, gen_random_uuid()), $2, $3, $4) on conflict do nothing`,
-    [eventId, data.id, `customer.${type}`, data],
-  );
-}
 
 export interface StoredEvent {
   id: string;
   type: string;
-  data: {
-    id: string;
-    platform?: Platform;
-    status?: Status;
-    reason?: Reason | null;
-    day?: number;
-    userId?: string;
-  };
+  /** Ids and codes only. */
+  data: EventView['data'];
   createdAt: Date;
   attempts: number;
   deliverAt: Date | null;
@@ -35,45 +13,108 @@ export interface StoredEvent {
   lastError: string | null;
 }
 
-/** As the feed and the webhooks give it. */
-export const publicEvent = ({ id, type, createdAt, data }: StoredEvent) => ({
-  id,
-  type,
-  timestamp: createdAt.toISOString(),
-  data,
-});
+/** What makes an event's id. A write that may be repeated passes the same each time, and is stored once. */
+export interface EventIdParts {
+  at: Date;
+  randomUuid: string;
+}
+
+/** An event's id begins with its time, so that the feed can place a cursor whose event a restore has lost. */
+export async function addEvent(
+  sql: Sql,
+  type: string,
+  data: StoredEvent['data'],
+  idParts?: EventIdParts,
+): Promise<void> {
+  await sql.query(
+    `insert into events (id, customer_id, type, data)
+     values (uuid_at(coalesce($1, clock_timestamp()), coalesce($2, gen_random_uuid())), $3, $4, $5)
+     on conflict do nothing`,
+    [idParts?.at, idParts?.randomUuid, data.id, `customer.${type}`, data],
+  );
+}
+
+/** Nothing for the wholly random ids that release 0.1.0 gave. */
+function timeInEventId(id: string): Date | undefined {
+  const digits = id.replaceAll('-', '');
+  const isVersion7 = digits[12] === '7';
+  return isVersion7 ? new Date(parseInt(digits.slice(0, 12), 16)) : undefined;
+}
 
 const SEQUENCE_LOCK = 7_316_002;
 const SEQUENCED_AT_ONCE = 5000;
 
 /**
- * The events after the one with id `after`; nothing if there is no such event.
- *
  * A number taken at insert can commit after a higher one, which a reader would skip. So events are
- * numbered here, once committed, by one reader at a time.
+ * numbered here, once committed, by one reader at a time. Returns how many it numbered.
  */
-export function listEvents(db: Database, after: string | undefined, limit: number) {
+async function numberNewEvents(tx: Sql): Promise<number> {
+  await tx.query('select pg_advisory_xact_lock($1)', [SEQUENCE_LOCK]);
+  const numbered = await tx.query(
+    `update events set sequence = fresh.number + (select coalesce(max(sequence), 0) from events)
+     from (select id, row_number() over (order by position) as number
+           from events where sequence is null order by position limit $1) fresh
+     where events.id = fresh.id returning 1`,
+    [SEQUENCED_AT_ONCE],
+  );
+  return numbered.length;
+}
+
+/** The number after which a reader with this cursor goes on. Nothing if the cursor cannot be placed. */
+async function placeCursor(tx: Sql, cursor: string): Promise<string | undefined> {
+  const [known] = await tx.query<{ sequence: string | null }>('select sequence from events where id = $1', [
+    cursor,
+  ]);
+  if (known?.sequence) return known.sequence;
+  if (known) {
+    await numberNewEvents(tx);
+    return placeCursor(tx, cursor);
+  }
+
+  // The database has been restored to before this event. Its reader has seen all that is older.
+  const lostAt = timeInEventId(cursor);
+  if (!lostAt) return undefined;
+  const [place] = await tx.query<{ sequence: string }>(
+    `select coalesce((select min(sequence) - 1 from events where created_at >= $1),
+                     (select max(sequence) from events), 0) as sequence
+     where $1 <= now()`,
+    [lostAt],
+  );
+  return place?.sequence;
+}
+
+/** The events after the one whose id is `cursor`. Nothing if the cursor cannot be placed. */
+export function listEvents(
+  db: Database,
+  cursor: string | undefined,
+  limit: number,
+): Promise<StoredEvent[] | undefined> {
   return db.transaction(async (tx) => {
-    await tx.query('select pg_advisory_xact_lock($1)', [SEQUENCE_LOCK]);
-    await tx.query(
-      `update events set sequence = fresh.number + (select coalesce(max(sequence), 0) from events)
-       from (select id, row_number() over (order by position) as number
-             from events where sequence is null order by position limit $1) fresh
-       where events.id = fresh.id`,
-      [SEQUENCED_AT_ONCE],
-    );
-    const [start] = await tx.query<{ sequence: string | null }>('select sequence from events where id = $1', [
+    await numberNewEvents(tx);
+    const after = cursor ? await placeCursor(tx, cursor) : '0';
+    if (after === undefined) return undefined;
+    return tx.query<StoredEvent>('select * from events where sequence > $1 order by sequence limit $2', [
       after,
+      limit,
     ]);
-    if (after && !start?.sequence) return undefined;
-    const query = 'select * from events where sequence > $1 order by sequence limit $2';
-    return tx.query<StoredEvent>(query, [start?.sequence ?? 0, limit]);
   });
 }
 
-/** Newest first. */
-export const findEventsOf = (sql: Sql, customerId: string, limit: number) =>
-  sql.query<StoredEvent>('select * from events where customer_id = $1 order by position desc limit $2', [
-    customerId,
-    limit,
-  ]);
+/** Newest first, back to the last erasure of the id. */
+export function findEventsOf(sql: Sql, customerId: string, limit: number): Promise<StoredEvent[]> {
+  return sql.query(
+    `select * from events where customer_id = $1 and position > (
+       select coalesce(max(position), 0) from events where customer_id = $1 and type = 'customer.erased')
+     order by position desc limit $2`,
+    [customerId, limit],
+  );
+}
+
+/** When a customer with this id was last erased, if one ever was. */
+export async function findLastErasure(sql: Sql, customerId: string): Promise<Date | undefined> {
+  const [row] = await sql.query<{ erasedAt: Date | null }>(
+    `select max(created_at) as erased_at from events where customer_id = $1 and type = 'customer.erased'`,
+    [customerId],
+  );
+  return row?.erasedAt ?? undefined;
+}

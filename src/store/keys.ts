@@ -1,11 +1,15 @@
+// Which encryption keys the stored tokens need, and moving the tokens from one key to another.
 import type { Keyring } from '../crypto/keyring.js';
 import type { Database, Sql } from './database.js';
 import { openToken, sealToken, type Grant, type TokenField } from './grants.js';
 
-const CHECK = ['key check'];
+const KEY_CHECK_CONTEXT = ['key check'];
+const TOKEN_FIELDS = ['accessToken', 'refreshToken'] as const;
+
+const ciphertextPrefixOf = (keyId: string) => `v1.${keyId}.`;
 
 /** For each key id, the number of grants with a token under it. */
-export async function countGrantsByKey(sql: Sql) {
+export async function countGrantsByKey(sql: Sql): Promise<Map<string, number>> {
   const rows = await sql.query<{ keyId: string; grants: number }>(
     `select key_id, count(distinct id)::int as grants
      from grants, unnest(array[access_token, refresh_token]) token, split_part(token, '.', 2) key_id
@@ -14,106 +18,116 @@ export async function countGrantsByKey(sql: Sql) {
   return new Map(rows.map(({ keyId, grants }) => [keyId, grants]));
 }
 
-/**
- * Throws if this is the wrong keyring for the database. Returns the ids of keys that some grants
- * still need, as those few must not keep the others from being served.
- */
-export async function checkKeys(sql: Sql, keyring: Keyring, { remember = true } = {}) {
-  const used = [...(await countGrantsByKey(sql)).keys()];
-  const missing = used.filter((id) => !keyring.ids.includes(id));
-  if (used.length > 0 && missing.length === used.length) {
-    throw new Error(`ENCRYPTION_KEYS lacks the key that the stored tokens need: ${missing.join(', ')}.`);
-  }
-  for (const id of keyring.ids) {
-    if (remember)
-      await sql.query('insert into key_checks values ($1, $2) on conflict do nothing', [
-        id,
-        keyring.seal(id, CHECK, id),
-      ]);
-    const [check] = await sql.query<{ ciphertext: string }>('select * from key_checks where key_id = $1', [
-      id,
-    ]);
-    try {
-      if (check) keyring.open(check.ciphertext, CHECK);
-    } catch {
-      throw new Error(
-        `The key "${id}" in ENCRYPTION_KEYS is not the one that this database knows by that id. Restore it; a new key needs a new id.`,
-      );
-    }
-  }
-  return missing;
+/** Stores a known text under the key, unless one is stored for that id already. */
+export async function rememberKey(sql: Sql, keyring: Keyring, keyId: string): Promise<void> {
+  const ciphertext = keyring.seal(keyId, KEY_CHECK_CONTEXT, keyId);
+  await sql.query('insert into key_checks values ($1, $2) on conflict do nothing', [keyId, ciphertext]);
 }
 
-const FIELDS = ['accessToken', 'refreshToken'] as const;
-const BATCH = 200;
+export async function deleteKeyCheck(sql: Sql, keyId: string): Promise<void> {
+  await sql.query('delete from key_checks where key_id = $1', [keyId]);
+}
 
-export interface Unreadable {
+/** Whether the keyring has the key that this database knows by the id. */
+export async function compareKey(
+  sql: Sql,
+  keyring: Keyring,
+  keyId: string,
+): Promise<'same' | 'missing_or_changed' | 'never_seen'> {
+  const [check] = await sql.query<{ ciphertext: string }>('select * from key_checks where key_id = $1', [
+    keyId,
+  ]);
+  if (!check) return 'never_seen';
+  try {
+    keyring.open(check.ciphertext, KEY_CHECK_CONTEXT);
+    return 'same';
+  } catch {
+    return 'missing_or_changed';
+  }
+}
+
+export interface UnreadableToken {
   customerId: string;
   field: TokenField;
   message: string;
 }
 
-const NEEDS_ROTATION = `not (starts_with(access_token, $1) and starts_with(refresh_token, $1))`;
-const prefixOf = (keyring: Keyring) => `v1.${keyring.activeId}.`;
-
-export async function countGrantsToRotate(sql: Sql, keyring: Keyring) {
-  const query = `select count(*)::int from grants where ${NEEDS_ROTATION}`;
-  return (await sql.query<{ count: number }>(query, [prefixOf(keyring)]))[0]?.count ?? 0;
+export interface RotatedBatch {
+  grantCount: number;
+  unreadable: UnreadableToken[];
 }
 
-/**
- * Encrypts stored tokens again under the first key, and reports after each batch. It keeps no
- * state, so it can be stopped and run again. A grant's version does not change: a refresh that is
- * under way still lands.
- */
-export async function* rotateGrants(db: Database, keyring: Keyring) {
-  for (let after = '0'; ;) {
-    const batch = await db.transaction(async (tx) => {
+const ROTATED_AT_ONCE = 200;
+const NEEDS_ROTATION = `not (starts_with(access_token, $1) and starts_with(refresh_token, $1))`;
+
+export async function countGrantsToRotate(sql: Sql, keyring: Keyring): Promise<number> {
+  const [row] = await sql.query<{ count: number }>(
+    `select count(*)::int from grants where ${NEEDS_ROTATION}`,
+    [ciphertextPrefixOf(keyring.activeId)],
+  );
+  return row?.count ?? 0;
+}
+
+/** A token that does not open stays as it is. Versions do not change, so a refresh that is under way still lands. */
+async function encryptAgain(tx: Sql, keyring: Keyring, grants: Grant[]): Promise<RotatedBatch> {
+  const unreadable: UnreadableToken[] = [];
+  function sealAgain(grant: Grant, field: TokenField): string {
+    const { customerId } = grant;
+    try {
+      return sealToken(keyring, customerId, field, openToken(keyring, grant, field));
+    } catch (error) {
+      unreadable.push({ customerId, field, message: (error as Error).message });
+      return grant[field];
+    }
+  }
+  await tx.query(
+    `update grants set access_token = sealed.access, refresh_token = sealed.refresh
+     from unnest($1::bigint[], $2::text[], $3::text[]) sealed (id, access, refresh) where grants.id = sealed.id`,
+    [
+      grants.map(({ id }) => id),
+      grants.map((grant) => sealAgain(grant, 'accessToken')),
+      grants.map((grant) => sealAgain(grant, 'refreshToken')),
+    ],
+  );
+  return { grantCount: grants.length, unreadable };
+}
+
+/** Encrypts stored tokens again under the first key, a batch at a time. It can be stopped and run again. */
+export async function* rotateGrants(db: Database, keyring: Keyring): AsyncGenerator<RotatedBatch> {
+  let afterId = '0';
+  for (;;) {
+    const { batch, lastId } = await db.transaction(async (tx) => {
       const grants = await tx.query<Grant>(
         `select * from grants where ${NEEDS_ROTATION} and id > $2 order by id limit $3 for update`,
-        [prefixOf(keyring), after, BATCH],
+        [ciphertextPrefixOf(keyring.activeId), afterId, ROTATED_AT_ONCE],
       );
-      const unreadable: Unreadable[] = [];
-      const [accessTokens, refreshTokens] = FIELDS.map((field) =>
-        grants.map((grant) => {
-          const { customerId } = grant;
-          try {
-            return sealToken(keyring, customerId, field, openToken(keyring, grant, field));
-          } catch (error) {
-            unreadable.push({ customerId, field, message: (error as Error).message });
-            return grant[field];
-          }
-        }),
-      );
-      await tx.query(
-        `update grants set access_token = sealed.access, refresh_token = sealed.refresh
-         from unnest($1::bigint[], $2::text[], $3::text[]) sealed (id, access, refresh) where grants.id = sealed.id`,
-        [grants.map(({ id }) => id), accessTokens, refreshTokens],
-      );
-      return { seen: grants.length, unreadable, last: grants.at(-1)?.id };
+      return { batch: await encryptAgain(tx, keyring, grants), lastId: grants.at(-1)?.id };
     });
-    if (!batch.last) return;
-    after = batch.last;
+    if (!lastId) return;
+    afterId = lastId;
     yield batch;
   }
 }
 
-/** Tries to open every stored token. `unreadable` has the ids of the customers whose tokens did not. */
-export async function findUnreadableGrants(sql: Sql, keyring: Keyring) {
-  const found = { read: 0, unreadable: [] as string[] };
+export function isReadable(keyring: Keyring, grant: Grant): boolean {
+  try {
+    for (const field of TOKEN_FIELDS) openToken(keyring, grant, field);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Every stored grant, or those with a token under one key. */
+export async function* listGrants(sql: Sql, keyId?: string): AsyncGenerator<Grant> {
+  const prefix = keyId === undefined ? '' : ciphertextPrefixOf(keyId);
   let grants: Grant[] = [];
   do {
-    grants = await sql.query<Grant>('select * from grants where id > $1 order by id limit 2000', [
-      grants.at(-1)?.id ?? 0,
-    ]);
-    found.read += grants.length;
-    for (const grant of grants) {
-      try {
-        for (const field of FIELDS) openToken(keyring, grant, field);
-      } catch {
-        found.unreadable.push(grant.customerId);
-      }
-    }
+    grants = await sql.query<Grant>(
+      `select * from grants where id > $1 and (starts_with(access_token, $2) or starts_with(refresh_token, $2))
+       order by id limit 2000`,
+      [grants.at(-1)?.id ?? 0, prefix],
+    );
+    yield* grants;
   } while (grants.length > 0);
-  return found;
 }

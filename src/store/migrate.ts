@@ -7,8 +7,8 @@ import { DatabaseUnavailable, type Sql } from './database.js';
 const FOLDER = join(import.meta.dirname, 'migrations').replaceAll('\\', '/');
 const MIGRATION_LOCK = 7_316_001;
 
-/** Applies what is missing, all or nothing. Any number of copies may do so at once. */
-export async function migrate(url: string, version = 'max') {
+/** Applies what is missing, all or nothing. Any number of replicas may do so at once. */
+export async function migrate(url: string, version = 'max'): Promise<void> {
   // Its own connection, because a migration may outlast the pool's limit on a query.
   const client = new pg.Client({ connectionString: url, connectionTimeoutMillis: 5000 });
   client.on('error', () => undefined);
@@ -36,8 +36,14 @@ export async function migrate(url: string, version = 'max') {
   }
 }
 
-export async function pendingMigrations(sql: Sql) {
-  const [begun] = await sql.query(`select where to_regclass('schema_migrations') is not null`);
-  const [row] = begun ? await sql.query<{ max: string }>('select max(version) from schema_migrations') : [];
-  return readdirSync(FOLDER).filter((name) => parseInt(name) > Number(row?.max ?? 0)).length;
+async function appliedVersion(sql: Sql): Promise<number> {
+  const [tableExists] = await sql.query(`select where to_regclass('schema_migrations') is not null`);
+  if (!tableExists) return 0;
+  const [row] = await sql.query<{ max: string | null }>('select max(version) from schema_migrations');
+  return Number(row?.max ?? 0);
+}
+
+export async function countPendingMigrations(sql: Sql): Promise<number> {
+  const applied = await appliedVersion(sql);
+  return readdirSync(FOLDER).filter((name) => parseInt(name) > applied).length;
 }

@@ -12,7 +12,11 @@ export async function findPartner(sql: Sql, keyHash: string): Promise<PartnerRec
   return partner ?? { apiAccessPoint: null, throttles: 0, throttledUntil: null };
 }
 
-export async function savePartnerShard(sql: Sql, keyHash: string, apiAccessPoint: string | null) {
+export async function savePartnerShard(
+  sql: Sql,
+  keyHash: string,
+  apiAccessPoint: string | null,
+): Promise<void> {
   await sql.query(
     `insert into partners (key_hash, api_access_point) values ($1, $2)
      on conflict (key_hash) do update set api_access_point = $2`,
@@ -20,7 +24,12 @@ export async function savePartnerShard(sql: Sql, keyHash: string, apiAccessPoint
   );
 }
 
-export async function saveThrottle(sql: Sql, keyHash: string, throttles: number, until: Date | null) {
+export async function saveThrottle(
+  sql: Sql,
+  keyHash: string,
+  throttles: number,
+  until: Date | null,
+): Promise<void> {
   await sql.query(
     `insert into partners (key_hash, throttles, throttled_until) values ($1, $2, $3)
      on conflict (key_hash) do update set throttles = $2, throttled_until = greatest(partners.throttled_until, $3)`,

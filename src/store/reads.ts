@@ -1,35 +1,31 @@
 import { batched } from './batched.js';
 import type { Grant } from './grants.js';
 
-/** What serving a token that is good takes. */
-export type Servable = Pick<
-  Grant,
-  | 'id'
-  | 'customerId'
-  | 'accessToken'
-  | 'apiAccessPoint'
-  | 'webAccessPoint'
-  | 'lastReadAt'
-  | 'refreshedAt'
-  | 'expiresAt'
-> & { shard?: string };
-
 type Times = 'lastReadAt' | 'refreshedAt' | 'expiresAt';
 
-// Numbers, because parsing timestamps would be the largest part of a read.
+/** As much of a grant and its customer as serving a good token takes. */
+export interface ServableGrant extends Pick<
+  Grant,
+  'id' | 'customerId' | 'accessToken' | 'apiAccessPoint' | 'webAccessPoint' | Times
+> {
+  epoch: string;
+  shard: string;
+}
+
+// Times come as numbers, because parsing timestamps would be the largest part of a read.
 const inMs = (column: string) => `round(date_part('epoch', ${column}) * 1000) as ${column}`;
 
 /** The current grant of a customer that is connected. */
-export const findServable = batched(async (sql, customerIds: string[]) => {
-  const rows = await sql.query<Omit<Servable, Times> & Record<Times, number>>(
-    `select g.id, customer_id, access_token, g.api_access_point, g.web_access_point, shard,
+export const findServableGrant = batched<string, ServableGrant>(async (sql, customerIds) => {
+  const rows = await sql.query<Omit<ServableGrant, Times> & Record<Times, number>>(
+    `select g.id, customer_id, access_token, g.api_access_point, g.web_access_point, shard, epoch,
        ${inMs('last_read_at')}, ${inMs('refreshed_at')}, ${inMs('expires_at')}
      from grants g join customers c on c.id = customer_id
      where customer_id = any($1) and state = 'current' and status = 'connected'`,
     [customerIds],
     'servable grants',
   );
-  return rows.map((row): [string, Servable] => [
+  return rows.map((row) => [
     row.customerId,
     {
       ...row,
@@ -41,7 +37,7 @@ export const findServable = batched(async (sql, customerIds: string[]) => {
 });
 
 /** A row that is locked is left to a later read, so that no reader waits on a writer. */
-export const markRead = batched(async (sql, marks: { grant: Servable; now: Date }[]) => {
+export const markRead = batched<{ grant: ServableGrant; now: Date }, never>(async (sql, marks) => {
   await sql.query(
     `update grants set last_read_at = due.at
      from (select id, at from grants join unnest($1::bigint[], $2::timestamptz[], $3::timestamptz[]) mark (id, seen, at) using (id)

@@ -1,11 +1,12 @@
-import type { Keyring } from '../crypto/keyring.js';
-import type { Reason } from '../contract/reasons.js';
+// The lease and the fence that the writes here use are explained in renewals.ts.
 import type { UserRequest } from '../contract/request.js';
 import type { Status } from '../contract/status.js';
+import type { Keyring } from '../crypto/keyring.js';
 import type { Sql } from './database.js';
-import { NO_FAILURE, type Failure, type Renewable } from './grants.js';
+import { LEASE_IS_FREE, NO_FAILURE, withOneMoreFailure, type Failure, type Renewable } from './renewals.js';
+import { updateRow } from './update-row.js';
 
-/** A user of a customer on Embed 2.0. One that has had no token yet has times of one that is long expired. */
+/** A user of a customer on Embed 2.0. One that has had no token yet has the times of one that is long expired. */
 export interface User extends UserRequest, Renewable {
   address: string;
   userId: string;
@@ -13,24 +14,33 @@ export interface User extends UserRequest, Renewable {
   accessToken: string | null;
 }
 
+export type NewUser = UserRequest & Pick<User, 'customerId' | 'address' | 'userId'>;
+
+export interface UserToken {
+  accessToken: string;
+  refreshedAt: Date;
+  expiresAt: Date;
+}
+
 const COLUMNS = `u.id, customer_id, email, address, u.user_id, first_name, last_name, is_admin, version, access_token,
   failures, failure_reason, failure_code, retry_at, coalesce(refreshed_at, 'epoch') as refreshed_at,
   coalesce(expires_at, 'epoch'::timestamptz + '5 minutes') as expires_at`;
 
-const contextOf = ({ customerId, address }: User) => [customerId, 'userToken', address];
+const encryptionContextOf = ({ customerId, address }: User) => [customerId, 'userToken', address];
 
 /** Nothing if there is none or it does not open, as after its key was retired. */
-export function openUserToken(keyring: Keyring, user: User) {
+export function openUserToken(keyring: Keyring, user: User): string | undefined {
   try {
-    return keyring.open(user.accessToken ?? '', contextOf(user)).toString();
+    return keyring.open(user.accessToken ?? '', encryptionContextOf(user)).toString();
   } catch {
     return undefined;
   }
 }
 
-interface OfCustomer {
+/** With what serving its token needs from its customer. */
+export interface UserOfCustomer extends User {
   status: Status;
-  reason: Reason | null;
+  epoch: string;
   shard: string;
   apiAccessPoint: string;
   webAccessPoint: string | null;
@@ -41,9 +51,13 @@ interface OfCustomer {
  * Nothing unless the customer is on Embed 2.0. `name` is the user's own email, its address or its
  * id; without one, this finds the customer's admin.
  */
-export async function findUser(sql: Sql, customerId: string, name?: string) {
-  const [row] = await sql.query<(User | { id: null }) & OfCustomer>(
-    `select ${COLUMNS}, status, reason, shard, api_access_point, web_access_point,
+export async function findUser(
+  sql: Sql,
+  customerId: string,
+  name?: string,
+): Promise<{ status: Status; user: UserOfCustomer | undefined } | undefined> {
+  const [row] = await sql.query<UserOfCustomer | { id: null; status: Status }>(
+    `select ${COLUMNS}, status, epoch, shard, api_access_point, web_access_point,
        email = request #>> '{admin,email}' as is_the_admin
      from customers c left join users u on customer_id = c.id
        and (coalesce($2, request #>> '{admin,email}') in (email, address) or u.user_id = $3)
@@ -51,65 +65,67 @@ export async function findUser(sql: Sql, customerId: string, name?: string) {
     [customerId, name?.toLowerCase(), name],
     'user',
   );
-  return row && { status: row.status, user: row.id === null ? undefined : row };
+  if (!row) return undefined;
+  return { status: row.status, user: row.id === null ? undefined : row };
 }
 
-export const listUsers = (sql: Sql, customerId: string, limit: number) =>
-  sql.query<User & { total: number }>(
+export async function listUsers(
+  sql: Sql,
+  customerId: string,
+  limit: number,
+): Promise<{ users: User[]; total: number }> {
+  const users = await sql.query<User & { total: number }>(
     `select ${COLUMNS}, count(*) over ()::int as total from users u where customer_id = $1 order by id limit $2`,
     [customerId, limit],
   );
+  return { users, total: users[0]?.total ?? 0 };
+}
 
 /** Returns false if the user was there. */
-export async function addUser(tx: Sql, user: UserRequest & Pick<User, 'customerId' | 'address' | 'userId'>) {
-  const added = await tx.query(
+export async function insertUser(tx: Sql, user: NewUser): Promise<boolean> {
+  const inserted = await tx.query(
     `insert into users (customer_id, email, address, user_id, first_name, last_name, is_admin)
      values ($1, $2, $3, $4, $5, $6, $7) on conflict do nothing returning id`,
     [user.customerId, user.email, user.address, user.userId, user.firstName, user.lastName, user.isAdmin],
   );
-  return added.length > 0;
+  return inserted.length > 0;
 }
 
-/** Does nothing, and returns false, if the user has had a token or been disconnected since it was read. */
-async function updateAsRead(sql: Sql, user: User, set: string, values: unknown[], condition = 'true') {
-  const query = `update users set ${set} where id = $1 and version = $2 and ${condition} returning id`;
-  return (await sql.query(query, [user.id, user.version, ...values])).length > 0;
+/** Returns whether the lease was granted. Saving a token or a failure releases it. */
+export async function takeUserLease(sql: Sql, user: User, ms: number): Promise<boolean> {
+  const leased = await sql.query(
+    `update users set leased_until = now() + $4 * interval '1 ms'
+     where id = $1 and version = $2 and failures = $3 and ${LEASE_IS_FREE} returning id`,
+    [user.id, user.version, user.failures, ms],
+  );
+  return leased.length > 0;
 }
 
-export const leaseUser = (sql: Sql, user: User, ms: number) =>
-  updateAsRead(
-    sql,
-    user,
-    `leased_until = now() + $3 * interval '1 ms'`,
-    [ms, user.failures],
-    'failures = $4 and (leased_until is null or leased_until <= now())',
-  );
+/** The fence. Returns false if the user has had a token, or been disconnected, since it was read. */
+async function updateIfUnchanged(sql: Sql, { id, version }: User, changes: Partial<User>): Promise<boolean> {
+  const updated = await updateRow<User>(sql, 'users', { id, version }, { ...changes, leasedUntil: null });
+  return updated !== undefined;
+}
 
-export const saveUserToken = (
-  sql: Sql,
-  keyring: Keyring,
-  user: User,
-  token: { accessToken: string; refreshedAt: Date; expiresAt: Date },
-) =>
-  updateAsRead(
-    sql,
-    user,
-    `version = version + 1, access_token = $3, refreshed_at = $4, expires_at = $5, leased_until = null, ${NO_FAILURE}`,
-    [keyring.seal(token.accessToken, contextOf(user)), token.refreshedAt, token.expiresAt],
-  );
+export function saveUserToken(sql: Sql, keyring: Keyring, user: User, token: UserToken): Promise<boolean> {
+  return updateIfUnchanged(sql, user, {
+    version: user.version + 1,
+    accessToken: keyring.seal(token.accessToken, encryptionContextOf(user)),
+    refreshedAt: token.refreshedAt,
+    expiresAt: token.expiresAt,
+    ...NO_FAILURE,
+  });
+}
 
-export const saveUserFailure = (sql: Sql, user: User, { reason, adobeCode, retryAt }: Failure) =>
-  updateAsRead(
-    sql,
-    user,
-    'failures = failures + 1, failure_reason = $3, failure_code = $4, retry_at = $5, leased_until = null',
-    [reason, adobeCode, retryAt],
-  );
+export function saveUserFailure(sql: Sql, user: User, failure: Failure): Promise<boolean> {
+  return updateIfUnchanged(sql, user, withOneMoreFailure(user, failure));
+}
 
-export async function wipeUserTokens(tx: Sql, customerId: string) {
+export async function wipeUserTokens(tx: Sql, customerId: string): Promise<void> {
   await tx.query(
     `update users set version = version + 1, access_token = null, refreshed_at = null, expires_at = null,
-       leased_until = null, ${NO_FAILURE} where customer_id = $1`,
+       leased_until = null, failures = 0, failure_reason = null, failure_code = null, retry_at = null
+     where customer_id = $1`,
     [customerId],
   );
 }

@@ -1,7 +1,7 @@
 import { asyncLocalStorage } from '@temporalio/activity';
-import { pino, type DestinationStream } from 'pino';
+import { pino, type DestinationStream, type Logger } from 'pino';
 
-export function createLogger(level: string, destination?: DestinationStream) {
+export function createLogger(level: string, destination?: DestinationStream): Logger {
   return pino(
     {
       level,

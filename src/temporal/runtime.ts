@@ -7,15 +7,19 @@ import type { Logger } from 'pino';
 let installed: Promise<string> | undefined;
 
 /** Sends the SDK's log to ours, and leaves signals to the command. It can be done once in a process. */
-export const installRuntime = (log: Logger) => (installed ??= install(log));
+export async function installRuntime(log: Logger): Promise<void> {
+  installed ??= install(log);
+  await installed;
+}
 
 /** The native core gives its metrics only over HTTP, so it gets a port on loopback and we pass them on. */
-export async function sdkMetrics() {
+export async function sdkMetrics(): Promise<string> {
   const reply = await fetch(`http://${String(await installed)}/metrics`).catch(() => undefined);
   return reply?.ok ? reply.text() : '';
 }
 
-async function install(log: Logger) {
+/** Returns where the SDK serves its metrics. */
+async function install(log: Logger): Promise<string> {
   // On a large host V8 lets a heap grow fourfold between collections, and workflows that leave the cache fill it.
   setFlagsFromString('--heap-growing-percent=50');
 

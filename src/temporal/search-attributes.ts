@@ -2,7 +2,7 @@ import { isGrpcServiceError } from '@temporalio/client';
 import proto from '@temporalio/proto';
 import type { Logger } from 'pino';
 import { SEARCH_ATTRIBUTES } from '../contract/workflows.js';
-import type { Workflows } from './workflows.js';
+import type { TemporalConnection } from './connection.js';
 
 const { INDEXED_VALUE_TYPE_KEYWORD: KEYWORD } = proto.temporal.api.enums.v1.IndexedValueType;
 const GRPC = {
@@ -16,7 +16,11 @@ const GRPC = {
 const codeOf = (error: unknown): number => (isGrpcServiceError(error) ? error.code : 0);
 
 /** Temporal Cloud lets a client neither add nor list search attributes, but does let it search. */
-export async function missingSearchAttributes({ connection, namespace, ask }: Workflows) {
+export async function missingSearchAttributes({
+  connection,
+  namespace,
+  ask,
+}: TemporalConnection): Promise<string[]> {
   const missing: string[] = [];
   for (const { name } of Object.values(SEARCH_ATTRIBUTES)) {
     const search = () =>
@@ -26,21 +30,21 @@ export async function missingSearchAttributes({ connection, namespace, ask }: Wo
   return missing;
 }
 
-export function howToAdd(namespace: string, names: string[]) {
+export function howToAdd(namespace: string, names: string[]): string {
   const flags = names.map((name) => `--name ${name} --type Keyword`).join(' ');
   return `Add them as Keyword attributes (on Temporal Cloud, in the namespace's settings; else: temporal operator search-attribute create --namespace ${namespace} ${flags}), then restart the workers.`;
 }
 
 /** Adds our search attributes where we may. Returns whether the namespace has them. */
-export async function registerSearchAttributes(workflows: Workflows, log: Logger) {
-  const { connection, namespace, ask } = workflows;
+export async function registerSearchAttributes(temporal: TemporalConnection, log: Logger): Promise<boolean> {
+  const { connection, namespace, ask } = temporal;
   const refused: string[] = [];
   for (const { name } of Object.values(SEARCH_ATTRIBUTES)) {
     const add = () =>
       connection.operatorService.addSearchAttributes({ namespace, searchAttributes: { [name]: KEYWORD } });
     if (!(await ask(() => isAccepted(add)))) refused.push(name);
   }
-  const missing = refused.length > 0 ? await missingSearchAttributes(workflows) : [];
+  const missing = refused.length > 0 ? await missingSearchAttributes(temporal) : [];
   if (missing.length > 0)
     log.warn(
       `Running without the search attributes ${missing.join(' and ')}. ${howToAdd(namespace, missing)}`,
@@ -48,7 +52,7 @@ export async function registerSearchAttributes(workflows: Workflows, log: Logger
   return missing.length === 0;
 }
 
-async function isAccepted(request: () => Promise<unknown>) {
+async function isAccepted(request: () => Promise<unknown>): Promise<boolean> {
   try {
     await request();
     return true;

@@ -1,4 +1,5 @@
 import type { google } from '@temporalio/proto';
 
-export const dateOf = (time: google.protobuf.ITimestamp | null | undefined) =>
-  new Date(Number(time?.seconds ?? 0) * 1000 + (time?.nanos ?? 0) / 1e6);
+export function dateOf(time: google.protobuf.ITimestamp | null | undefined): Date {
+  return new Date(Number(time?.seconds ?? 0) * 1000 + Math.floor((time?.nanos ?? 0) / 1e6));
+}

@@ -1,82 +1,65 @@
+import { Client, WorkflowExecutionAlreadyStartedError } from '@temporalio/client';
+import { PLATFORM_FACTS, type Platform } from '../contract/platform.js';
 import {
-  Client,
-  Connection,
-  defaultGrpcRetryOptions,
-  isGrpcServiceError,
-  makeGrpcRetryInterceptor,
-  ServiceError,
-  WorkflowExecutionAlreadyStartedError,
-  WorkflowNotFoundError,
-} from '@temporalio/client';
-import { NamespaceNotFoundError } from '@temporalio/common';
-import type { Keyring } from '../crypto/keyring.js';
-import { createPayloadCodec } from '../crypto/payload-codec.js';
-import type { Platform } from '../contract/platform.js';
-import type { Settings } from '../settings/settings.js';
-import {
+  acceptedConsent,
   activated,
-  consent,
+  grantImported,
   ONBOARDING_QUEUE,
   onboardingId,
   TOKENS_QUEUE,
   tokensId,
-  WAITS,
   wake,
   type ConsentAnswer,
 } from '../contract/workflows.js';
+import type { Keyring } from '../crypto/keyring.js';
+import type { Settings } from '../settings/settings.js';
+import { connectToTemporal, ignoreIfGone, type TemporalConnection } from './connection.js';
+import { encryptingConverter, epochMemo } from './converters.js';
+import { createRuns, type Runs } from './runs.js';
 
-const DEADLINE_MS = 5000;
-const GRPC_NOT_FOUND = 5;
-
-export class TemporalUnavailable extends Error {
-  override name = 'TemporalUnavailable';
+interface CustomerToOnboard {
+  id: string;
+  epoch: string;
+  platform: Platform;
 }
 
-/** For onboardings alone. Token workflows hold no secret, so retiring a key cannot strand them. */
-export const encryptingConverter = (keyring: Keyring) => ({
-  payloadCodecs: [createPayloadCodec(keyring, WAITS)],
-});
+/** All that the service asks of Temporal. */
+export interface Workflows extends TemporalConnection, Runs {
+  /** Returns false if a run is open already. */
+  startOnboarding: (customer: CustomerToOnboard) => Promise<boolean>;
+  /** Starts a run if none is open. */
+  sendActivated: (customer: CustomerToOnboard) => Promise<void>;
+  /** Starts a run if none is open. The consent counts in the customer's epoch, and in no other. */
+  sendConsent: (customer: CustomerToOnboard, answer: ConsentAnswer) => Promise<void>;
+  sendGrantImported: (id: string) => Promise<void>;
+  /** Returns false if a run is open already. */
+  startTokens: (id: string) => Promise<boolean>;
+  /** Starts a run if none is open. */
+  wakeTokens: (id: string, withinMs: number) => Promise<void>;
+}
 
-export type Workflows = ReturnType<typeof connectWorkflows>;
+/** The customer is stored before its run starts, so the id is all that the history need hold. */
+function onboardingRunOf({ id, epoch }: CustomerToOnboard) {
+  return {
+    workflowId: onboardingId(id),
+    taskQueue: ONBOARDING_QUEUE,
+    args: [{ id }],
+    memo: epochMemo(epoch),
+  };
+}
 
-/** All that the service asks of Temporal. It connects when first used, so that tokens are served while Temporal is down. */
-export function connectWorkflows({ namespace, ...server }: Settings['temporal'], keyring: Keyring) {
-  const connection = Connection.lazy({
-    ...server,
-    connectTimeout: DEADLINE_MS,
-    channelArgs: { 'grpc.max_reconnect_backoff_ms': 1000 },
-    interceptors: [makeGrpcRetryInterceptor(defaultGrpcRetryOptions({ maxAttempts: 4 }))],
-  });
+function tokenRunOf(id: string) {
+  return { workflowId: tokensId(id), taskQueue: TOKENS_QUEUE, args: [{ id }] };
+}
+
+export function connectWorkflows(settings: Settings['temporal'], keyring: Keyring): Workflows {
+  const temporal = connectToTemporal(settings);
+  const { connection, namespace, ask } = temporal;
   const onboardings = new Client({ connection, namespace, dataConverter: encryptingConverter(keyring) })
     .workflow;
   const tokens = new Client({ connection, namespace }).workflow;
 
-  async function ask<T>(request: () => Promise<T>) {
-    try {
-      return await connection.withDeadline(Date.now() + DEADLINE_MS, request);
-    } catch (error) {
-      if (!(
-        error instanceof ServiceError ||
-        error instanceof NamespaceNotFoundError ||
-        isGrpcServiceError(error)
-      )) {
-        throw error;
-      }
-      const cause = error.cause instanceof Error ? error.cause : error;
-      throw new TemporalUnavailable(`Temporal is not available: ${cause.message}`, { cause });
-    }
-  }
-
-  // The customer is stored before its run starts, so the id is all that the history need hold.
-  const onboarding = (id: string) => ({
-    workflowId: onboardingId(id),
-    taskQueue: ONBOARDING_QUEUE,
-    args: [{ id }],
-  });
-
-  const tokenRun = (id: string) => ({ workflowId: tokensId(id), taskQueue: TOKENS_QUEUE, args: [{ id }] });
-
-  async function didStart(start: () => Promise<unknown>) {
+  async function startUnlessOpen(start: () => Promise<unknown>): Promise<boolean> {
     try {
       await ask(start);
       return true;
@@ -86,89 +69,40 @@ export function connectWorkflows({ namespace, ...server }: Settings['temporal'],
     }
   }
 
-  async function signal(id: string, name: string, ...signalArgs: unknown[]) {
+  async function signalOnboarding(
+    customer: CustomerToOnboard,
+    signal: string,
+    signalArgs: unknown[],
+  ): Promise<void> {
     await ask(() =>
-      onboardings.signalWithStart('onboardCustomer', { ...onboarding(id), signal: name, signalArgs }),
+      onboardings.signalWithStart('onboardCustomer', { ...onboardingRunOf(customer), signal, signalArgs }),
     );
   }
 
-  /** The runs that Temporal still has, newest first, and what the newest is retrying. */
-  const runsOf = (workflowId: string, most = Infinity) =>
-    ask(async () => {
-      // The list lags, and may not have the newest run yet.
-      const newest = await tokens.getHandle(workflowId).describe().catch(unlessGone);
-      const runIds = new Set(newest && [newest.runId]);
-      const query = `WorkflowId = "${workflowId.replace(/[\\"]/g, '\\$&')}"`;
-      for await (const { runId } of tokens.list({ query })) if (runIds.add(runId).size >= most) break;
-      return { runIds: [...runIds], pending: newest?.raw.pendingActivities ?? [] };
-    });
-
   return {
-    connection,
-    namespace,
-    ask,
-    runsOf,
+    ...temporal,
+    ...createRuns(temporal),
 
-    /**
-     * Returns false if it was running already. `replace` ends a run that is still closing after a failure.
-     * Without a `platform`, `onboardCustomer` finds it out and hands over.
-     */
-    startOnboarding: (id: string, { platform, replace }: { platform?: Platform; replace?: boolean } = {}) =>
-      didStart(() =>
-        onboardings.start(platform === 'embed2' ? 'onboardEmbed2' : 'onboardCustomer', {
-          ...onboarding(id),
-          workflowIdConflictPolicy: replace ? 'TERMINATE_EXISTING' : 'FAIL',
-        }),
-      ),
-
-    startTokens: (id: string) => didStart(() => tokens.start('maintainTokens', tokenRun(id))),
-
-    sendActivated: (id: string) => signal(id, activated.name),
-
-    sendConsent: (id: string, answer: ConsentAnswer) => signal(id, consent.name, answer),
-
-    async stopOnboarding(id: string, why: string) {
-      await ask(() => onboardings.getHandle(onboardingId(id)).terminate(why).catch(unlessGone));
+    startOnboarding(customer) {
+      const { onboardingWorkflow } = PLATFORM_FACTS[customer.platform];
+      return startUnlessOpen(() => onboardings.start(onboardingWorkflow, onboardingRunOf(customer)));
     },
 
-    /** A run that a partner started through Temporal has personal data in its input. */
-    deleteOnboardings: (id: string) =>
-      ask(async () => {
-        const workflowId = onboardingId(id);
-        for (const runId of (await runsOf(workflowId)).runIds) {
-          await connection.workflowService
-            .deleteWorkflowExecution({ namespace, workflowExecution: { workflowId, runId } })
-            .catch(unlessGone);
-        }
-      }),
+    sendActivated: (customer) => signalOnboarding(customer, activated.name, []),
 
-    async wakeTokens(id: string, withinMs: number) {
+    sendConsent: (customer, answer) =>
+      signalOnboarding(customer, acceptedConsent.name, [answer, customer.epoch]),
+
+    async sendGrantImported(id) {
+      await ask(() => onboardings.getHandle(onboardingId(id)).signal(grantImported).catch(ignoreIfGone));
+    },
+
+    startTokens: (id) => startUnlessOpen(() => tokens.start('maintainTokens', tokenRunOf(id))),
+
+    async wakeTokens(id, withinMs) {
       await ask(() =>
-        tokens.signalWithStart('maintainTokens', { ...tokenRun(id), signal: wake, signalArgs: [withinMs] }),
+        tokens.signalWithStart('maintainTokens', { ...tokenRunOf(id), signal: wake, signalArgs: [withinMs] }),
       );
     },
-
-    async *listRunning() {
-      const query = `ExecutionStatus = "Running" AND TaskQueue IN ("${ONBOARDING_QUEUE}", "${TOKENS_QUEUE}")`;
-      const runs = tokens.list({ query, pageSize: 1000 })[Symbol.asyncIterator]();
-      // One step at a time, so that each page has its own deadline.
-      for (let step = await ask(() => runs.next()); !step.done; step = await ask(() => runs.next()))
-        yield step.value;
-    },
-
-    /** As stored, with its payloads still encrypted. Nothing if the run is gone. */
-    history: (workflowId: string, runId?: string) =>
-      ask(() => tokens.getHandle(workflowId, runId).fetchHistory().catch(unlessGone)),
-
-    async ping() {
-      await ask(() => connection.workflowService.getSystemInfo({}));
-    },
-
-    close: () => connection.close(),
   };
-}
-
-function unlessGone(error: unknown): undefined {
-  const code: number | undefined = isGrpcServiceError(error) ? error.code : undefined;
-  if (!(error instanceof WorkflowNotFoundError) && code !== GRPC_NOT_FOUND) throw error;
 }

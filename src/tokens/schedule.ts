@@ -1,54 +1,81 @@
+// When tokens are renewed, and how long a failure is left alone. Nothing here has an effect.
 import { isAdobeError, type AdobeError } from '../acrobat-sign/errors.js';
 import type { Status } from '../contract/status.js';
-import type { Grant, Renewable, TokenTimes } from '../store/grants.js';
+import { addMs, DAY, MINUTE, msBetween, SECOND } from '../contract/time.js';
+import type { Grant } from '../store/grants.js';
+import type { RefreshSchedule } from '../store/needs.js';
+import type { Renewable, TokenTimes } from '../store/renewals.js';
 
-export const SECOND = 1000;
-export const MINUTE = 60 * SECOND;
-export const DAY = 24 * 60 * MINUTE;
-
-/** Adobe's: a refresh token dies after this long without use. */
+/** Adobe drops a refresh token after this long without use. */
 const REFRESH_TOKEN_LIFE = 60 * DAY;
-export const KEEP_ALIVE = 7 * DAY;
+/** How often an idle customer's refresh token is used, to keep it alive. */
+const KEEP_ALIVE = 7 * DAY;
+/** How long we keep asking Adobe whose an abandoned grant is. */
+const ABANDONED_GRANT_LIFE = 7 * DAY;
 
-export const after = (time: Date, ms: number) => new Date(time.getTime() + ms);
-export const between = (from: Date, to: Date) => to.getTime() - from.getTime();
-export const lifeOf = (grant: Omit<TokenTimes, 'refreshAfter'>) =>
-  between(grant.refreshedAt, grant.expiresAt);
+export type TokenLife = Pick<TokenTimes, 'refreshedAt' | 'expiresAt'>;
 
-/** Counts from when we asked, so a slow reply cannot make a token look younger than it is. */
+export function lifeOf(token: TokenLife): number {
+  return msBetween(token.refreshedAt, token.expiresAt);
+}
+
+/** Whether a token can be served as it is. Its last tenth, or last minute if that is less, is not used. */
+export function isFresh(token: TokenLife, now: Date, minTtlMs = 0): boolean {
+  const margin = Math.min(MINUTE, lifeOf(token) / 10);
+  return msBetween(now, token.expiresAt) > Math.max(minTtlMs, margin);
+}
+
+/**
+ * Counts from when we asked, so a slow reply cannot make a token look younger than it is.
+ * The refresh is due at 75 to 85% of the life, so that tokens made together drift apart.
+ */
 export function tokenTimes(askedAt: Date, lifeMs: number, random = Math.random()): TokenTimes {
   return {
     refreshedAt: askedAt,
-    refreshAfter: after(askedAt, lifeMs * (0.75 + 0.1 * random)),
-    expiresAt: after(askedAt, lifeMs),
+    refreshAfter: addMs(askedAt, lifeMs * (0.75 + 0.1 * random)),
+    expiresAt: addMs(askedAt, lifeMs),
   };
 }
 
 /** When the token workflow should next refresh or revoke a grant. */
-export function dueAt(grant: Grant, now: Date, idleAfterMs: number) {
+export function dueAt(grant: Grant, now: Date, idleAfterMs: number): Date {
   if (grant.retryAt) return grant.retryAt;
   if (grant.state !== 'current') return now;
-  const inUse = between(grant.lastReadAt, now) < idleAfterMs;
-  return inUse ? grant.refreshAfter : after(grant.refreshedAt, KEEP_ALIVE);
+  const inUse = msBetween(grant.lastReadAt, now) < idleAfterMs;
+  return inUse ? grant.refreshAfter : addMs(grant.refreshedAt, KEEP_ALIVE);
 }
 
-/** Whether a grant that we no longer serve has outlived its refresh token. */
-export const hasLapsed = (grant: Grant, status: Status | null, now: Date) =>
-  (grant.state === 'revoking' || status === 'needs_consent') &&
-  between(grant.refreshedAt, now) > REFRESH_TOKEN_LIFE;
+/** The same rule as `dueAt`, in the form that queries over all grants take. */
+export function refreshSchedule(now: Date, idleAfterMs: number): RefreshSchedule {
+  const idleSince = Number.isFinite(idleAfterMs) ? addMs(now, -idleAfterMs) : null;
+  return { idleSince, keepAliveMs: KEEP_ALIVE };
+}
 
-const backoff = (failures: number, first: number, longest: number) =>
-  Math.max(first, Math.min(first * 2 ** failures, longest));
+/** Whether a grant that we no longer serve is past being worth another call. */
+export function hasLapsed(grant: Grant, status: Status | null, now: Date): boolean {
+  // Such a grant was never read, so this is when it was stored.
+  if (grant.state === 'abandoned') return msBetween(grant.lastReadAt, now) > ABANDONED_GRANT_LIFE;
+  const isServed = grant.state === 'current' && status !== 'needs_consent';
+  return !isServed && msBetween(grant.refreshedAt, now) > REFRESH_TOKEN_LIFE;
+}
 
-/** Adobe restarts its wait on an early retry, so a guess at it must keep growing. */
-export const throttleWait = (error: AdobeError, earlier: number) =>
-  error.facts.retryAfterMs ?? backoff(earlier, 5 * SECOND, 15 * MINUTE);
+function doublingWait(earlierFailures: number, firstMs: number, longestMs: number): number {
+  return Math.max(firstMs, Math.min(firstMs * 2 ** earlierFailures, longestMs));
+}
 
-/** How long nobody tries a renewal that has just failed. Short, as a reader may have no token meanwhile. */
-export const restAfterFailure = (token: Renewable, error: unknown) =>
-  isAdobeError(error, 'adobe_throttled')
-    ? throttleWait(error, token.failures)
-    : backoff(token.failures, SECOND, Math.min(lifeOf(token) / 12, 30 * SECOND));
+/** Adobe restarts its wait on an early retry. So if it names no wait, our guess must keep growing. */
+export function throttleWait(error: AdobeError, earlierThrottles: number): number {
+  return error.facts.retryAfterMs ?? doublingWait(earlierThrottles, 5 * SECOND, 15 * MINUTE);
+}
 
-/** How long the workflow leaves a failing grant. Longer, as an outage has the whole fleet retrying. */
-export const timerBackoff = (grant: Grant) => backoff(grant.failures - 1, SECOND, lifeOf(grant) / 12);
+/** How long nobody tries a renewal that has just failed. It is short, as a reader may have no token meanwhile. */
+export function restAfterFailure(token: Renewable, error: unknown): number {
+  if (isAdobeError(error, 'adobe_throttled')) return throttleWait(error, token.failures);
+  return doublingWait(token.failures, SECOND, Math.min(lifeOf(token) / 12, 30 * SECOND));
+}
+
+/** How long a workflow leaves a failing grant. It is longer, as an outage has the whole fleet retrying. */
+export function workflowBackoff(grant: Grant, now: Date): number {
+  const restLeft = grant.retryAt ? msBetween(now, grant.retryAt) : 0;
+  return Math.max(restLeft, doublingWait(grant.failures - 1, SECOND, lifeOf(grant) / 12));
+}

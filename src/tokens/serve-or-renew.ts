@@ -1,90 +1,74 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Reason } from '../contract/reasons.js';
 import type { Status } from '../contract/status.js';
-import type { Renewable } from '../store/grants.js';
-import type { Dependencies } from '../operations/dependencies.js';
-import { between, lifeOf, MINUTE, SECOND } from './schedule.js';
+import { msBetween, SECOND } from '../contract/time.js';
+import { pollUntil } from '../store/poll.js';
+import type { Renewable } from '../store/renewals.js';
+import type { TokenDependencies } from './dependencies.js';
+import {
+  decideRead,
+  isRenewedSince,
+  isServableAfterRenewal,
+  servesAsFallback,
+  type Reading,
+  type TokenRequest,
+} from './reading.js';
 
-/** How long a reader waits for a renewal, with and without a valid token to fall back on. */
-export const PATIENCE = { withToken: SECOND, without: 5 * SECOND };
-
-type Times = Pick<Renewable, 'refreshedAt' | 'expiresAt'>;
-
-export interface Wanted {
-  /** Whose token, if not the admin's. */
-  user?: string;
-  minTtlMs?: number;
-  refreshIf?: (stored: { expiresAt: Date; apiAccessPoint: string }) => boolean;
-}
-
-export type Reading =
-  | {
-      outcome: 'token';
-      token: Record<'accessToken' | 'expiresAt' | 'apiAccessPoint' | 'shard', string> & {
-        tokenType: 'Bearer';
-        webAccessPoint: string | null;
-      };
-    }
-  | { outcome: 'not_connected'; status: Status | undefined }
-  | { outcome: 'no_such_user' | 'no_users' }
-  | { outcome: 'life_too_short'; lifeMs: number }
-  | { outcome: 'unavailable'; reason: Reason; adobeCode: string | null; retryAfterMs: number };
+/** How long a reader waits for a renewal. */
+const WAIT_WITH_FALLBACK_MS = SECOND;
+export const LONGEST_WAIT_MS = 5 * SECOND;
 
 /** Where a platform keeps a token, and how it gets the next. */
-interface Source<Stored> {
+interface TokenSource<Stored> {
   find: () => Promise<{ status?: Status; stored?: Stored }>;
-  /** Resolves to false if someone else is at it. The outcome is on the row. */
-  renew: (seen: Stored, force: boolean) => Promise<boolean>;
+  /** Resolves to false if someone else holds the lease. Either way, the outcome ends up on the row. */
+  renew: (seen: Stored, forced: boolean) => Promise<boolean>;
   serve: (stored: Stored) => Reading | Promise<Reading>;
 }
 
-export const isGood = (token: Times, now: Date, minTtlMs = 0) =>
-  between(now, token.expiresAt) > Math.max(minTtlMs, Math.min(MINUTE, lifeOf(token) / 10));
-
-/** Serves the token that was seen, or renews it first: once, for all readers on every copy. */
+/** Serves the token that was seen, or renews it first: once, for all readers on every replica. */
 export async function serveOrRenew<Stored extends Renewable & { apiAccessPoint: string }>(
-  { shared, now }: Dependencies,
+  { shared, now }: TokenDependencies,
   seen: Stored,
-  { minTtlMs = 0, refreshIf }: Wanted,
-  source: Source<Stored>,
+  request: TokenRequest,
+  source: TokenSource<Stored>,
 ): Promise<Reading> {
-  const force = refreshIf?.(seen) ?? false;
-  if (!force && isGood(seen, now(), minTtlMs)) return source.serve(seen);
-  if (minTtlMs > lifeOf(seen)) return { outcome: 'life_too_short', lifeMs: lifeOf(seen) };
+  const need = { minTtlMs: request.minTtlMs ?? 0, forced: request.forceRenewalIf?.(seen) ?? false };
 
-  const left = (token: Times) => between(now(), token.expiresAt);
-  const willDo = (token: Times) => !force && left(token) > minTtlMs;
-  const resting = seen.retryAt && seen.retryAt > now();
-  if (!resting || (force && seen.failureReason !== 'adobe_throttled')) {
-    await Promise.race([
-      shared.once(`renew ${seen.customerId} ${seen.id} ${seen.version}`, () =>
-        renewOrJoin(seen, force, source),
-      ),
-      sleep(willDo(seen) ? PATIENCE.withToken : PATIENCE.without, null, { ref: false }),
-    ]);
+  switch (decideRead(seen, need, now())) {
+    case 'serve':
+      return source.serve(seen);
+    case 'life_too_short':
+      return { outcome: 'life_too_short', lifeMs: msBetween(seen.refreshedAt, seen.expiresAt) };
+    case 'rest':
+      break;
+    case 'renew': {
+      const key = `renew ${seen.customerId} ${seen.id} ${seen.version}`;
+      const renewal = shared.once(key, () => renewOrWaitForOther(seen, need.forced, source));
+      const waitMs = servesAsFallback(seen, need, now()) ? WAIT_WITH_FALLBACK_MS : LONGEST_WAIT_MS;
+      await Promise.race([renewal, sleep(waitMs, null, { ref: false })]);
+    }
   }
 
   const { status, stored } = await source.find();
   if (status !== 'connected' || !stored) return { outcome: 'not_connected', status };
-  if (isRenewed(stored, seen) ? left(stored) > 0 : willDo(stored)) return source.serve(stored);
+  if (isServableAfterRenewal(stored, seen, need, now())) return source.serve(stored);
   return {
     outcome: 'unavailable',
-    reason: stored.failureReason ?? 'adobe_unavailable',
-    adobeCode: stored.failureCode,
-    retryAfterMs: stored.retryAt ? between(now(), stored.retryAt) : 0,
+    cause: { reason: stored.failureReason ?? 'adobe_unavailable', adobeCode: stored.failureCode },
+    retryAfterMs: stored.retryAt ? msBetween(now(), stored.retryAt) : 0,
   };
 }
 
-const isRenewed = (stored: Renewable, seen: Renewable) =>
-  stored.id !== seen.id || stored.version !== seen.version;
-
 /** Ends when this process or another has tried. */
-async function renewOrJoin<Stored extends Renewable>(seen: Stored, force: boolean, source: Source<Stored>) {
-  const deadline = Date.now() + PATIENCE.without;
-  while (!(await source.renew(seen, force))) {
-    await sleep(50);
+async function renewOrWaitForOther<Stored extends Renewable>(
+  seen: Stored,
+  forced: boolean,
+  source: TokenSource<Stored>,
+): Promise<void> {
+  async function hasBeenTried(): Promise<boolean> {
+    if (await source.renew(seen, forced)) return true;
     const { stored } = await source.find();
-    if (!stored || isRenewed(stored, seen) || stored.failures !== seen.failures || Date.now() > deadline)
-      return;
+    return !stored || isRenewedSince(stored, seen) || stored.failures !== seen.failures;
   }
+  await pollUntil(hasBeenTried, (tried) => tried, LONGEST_WAIT_MS);
 }

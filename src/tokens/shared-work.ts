@@ -1,17 +1,20 @@
-export type SharedWork = ReturnType<typeof createSharedWork>;
-
 /** Work that callers in one process share, and that a shutdown lets finish though its callers have gone. */
-export function createSharedWork() {
+export interface SharedWork {
+  /** Starts the work, or joins the work that is running under this key. */
+  once<Result>(key: string, work: () => Promise<Result>): Promise<Result>;
+  /** Resolves when nothing is running. */
+  drain(): Promise<void>;
+}
+
+export function createSharedWork(): SharedWork {
   const running = new Map<string, Promise<unknown>>();
   return {
-    once<T>(key: string, work: () => Promise<T>) {
-      if (!running.has(key)) {
-        running.set(
-          key,
-          work().finally(() => running.delete(key)),
-        );
-      }
-      return running.get(key) as Promise<T>;
+    once<Result>(key: string, work: () => Promise<Result>) {
+      const joined = running.get(key);
+      if (joined) return joined as Promise<Result>;
+      const started = work().finally(() => running.delete(key));
+      running.set(key, started);
+      return started;
     },
 
     async drain() {

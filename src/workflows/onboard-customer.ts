@@ -1,17 +1,18 @@
 import {
-  ApplicationFailure,
   makeContinueAsNewFunc,
   proxyActivities,
   proxyLocalActivities,
+  workflowInfo,
 } from '@temporalio/workflow';
-import type { OnboardingActivities, Progress } from '../activities/onboarding.js';
+import type { CustomerSnapshot, OnboardingActivities } from '../contract/activities.js';
 import type { OnboardingInput, OnboardingResult } from '../contract/workflows.js';
 import { firstOf } from './first-of.js';
 import { openInbox, type Inbox } from './inbox.js';
 import type { onboardEmbed2 } from './onboard-embed2.js';
+import { resultOf, throwIfFailed } from './outcome.js';
 import { BOOKKEEPING, UNTIL_DONE, URGENT } from './presets.js';
-import { show } from './show.js';
-import { startWait } from './wait.js';
+import { publishSearchAttributes } from './search-attributes.js';
+import { startWait, type WaitUntil } from './wait.js';
 
 const { resolveShard, createAccount, confirmGrant, expire } =
   proxyActivities<OnboardingActivities>(UNTIL_DONE);
@@ -22,50 +23,62 @@ const continueOnEmbed2 = makeContinueAsNewFunc<typeof onboardEmbed2>({ workflowT
 /** Takes a customer from wherever it stands to a working grant. */
 export async function onboardCustomer(input: OnboardingInput): Promise<OnboardingResult> {
   const inbox = openInbox();
-  let customer = show(await register(input));
-  const { id } = customer;
+  let customer = publishSearchAttributes(await register(input, workflowInfo().startTime.getTime()));
+  const { id, epoch } = customer;
   if (customer.platform === 'embed2') return continueOnEmbed2({ id });
 
   if (customer.status === 'provisioning') {
-    await resolveShard(id);
-    customer = show(await createAccount(id));
+    await resolveShard(id, epoch);
+    customer = publishSearchAttributes(await createAccount(id, epoch));
   }
-  if (customer.failure)
-    throw ApplicationFailure.nonRetryable(customer.failure.message, customer.failure.type);
+  throwIfFailed(customer);
 
   if (customer.status === 'awaiting_activation') {
-    customer = show(await waitForActivation(id, inbox));
+    customer = publishSearchAttributes(await waitForActivation(customer, inbox));
   }
-  customer = await obtainGrant(customer, inbox);
-
-  return { id, status: customer.status, shard: customer.shard };
+  return resultOf(await obtainGrant(customer, inbox));
 }
 
-async function waitForActivation(id: string, inbox: Inbox) {
-  const waitUntil = startWait(id, 'waitForActivation');
-  return (await waitUntil(inbox.isActivated)) ? recordActivation(id) : expire(id);
+async function waitForActivation(customer: CustomerSnapshot, inbox: Inbox): Promise<CustomerSnapshot> {
+  const { id, epoch } = customer;
+  const waitUntil = startWait('waitForActivation');
+  const { kind } = await waitUntil(inbox.isActivated, customer);
+  return kind === 'happened' ? recordActivation(id, epoch) : expire(id, epoch);
 }
 
 /** A denial, a dead code or the wrong account leaves its reason on the customer, and we wait again. */
-async function obtainGrant(customer: Progress, inbox: Inbox) {
-  const { id } = customer;
-  const waitUntil = startWait(id, 'awaitConsent');
-  const awaitConsent = () => waitUntil(inbox.hasConsent);
+async function obtainGrant(initial: CustomerSnapshot, inbox: Inbox): Promise<CustomerSnapshot> {
+  const { id } = initial;
+  const waitUntil = startWait('awaitConsent');
+  let customer = initial;
 
   while (inbox.hasConsent() || customer.wantsConsent || customer.unconfirmed) {
-    // Tokens that Adobe would not vouch for yet are asked about while we wait.
-    const news = customer.unconfirmed
-      ? await firstOf(awaitConsent, () => confirmGrant(id))
-      : await awaitConsent();
-    if (typeof news === 'object') customer = show(news);
+    const ending = await awaitConsent(customer, inbox, waitUntil);
+    if (ending.kind === 'confirmed') customer = publishSearchAttributes(ending.customer);
 
     const consent = inbox.takeConsent();
     if (consent) {
-      customer = show(await exchangeCode(id, consent));
-    } else if (news === false) {
-      customer = show(await expire(id));
+      customer = publishSearchAttributes(
+        await exchangeCode(id, consent.answer, customer.epoch, consent.acceptedIn),
+      );
+    } else if (inbox.takeImport()) {
+      customer = publishSearchAttributes(await register({ id }));
+    } else if (ending.kind === 'timeIsUp') {
+      customer = publishSearchAttributes(await expire(id, customer.epoch));
       if (!inbox.hasConsent()) break;
     }
   }
   return customer;
+}
+
+type EndOfWait = { kind: 'happened' | 'timeIsUp' } | { kind: 'confirmed'; customer: CustomerSnapshot };
+
+/** If there are tokens that Adobe would not vouch for yet, it is asked about them while we wait. */
+function awaitConsent(customer: CustomerSnapshot, inbox: Inbox, waitUntil: WaitUntil): Promise<EndOfWait> {
+  const wait = () => waitUntil(inbox.hasConsentOrImport, customer);
+  if (!customer.unconfirmed) return wait();
+  return firstOf(wait, async () => ({
+    kind: 'confirmed',
+    customer: await confirmGrant(customer.id, customer.epoch),
+  }));
 }

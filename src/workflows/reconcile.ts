@@ -1,8 +1,10 @@
 import { proxyActivities } from '@temporalio/workflow';
-import type { TokenActivities } from '../activities/tokens.js';
+import type { Reconciliation, TokenActivities } from '../contract/activities.js';
 import { UNTIL_DONE } from './presets.js';
 
 const { restartLostWorkflows } = proxyActivities<TokenActivities>(UNTIL_DONE);
 
 /** Started by a Temporal Schedule. */
-export const reconcile = () => restartLostWorkflows();
+export function reconcile(): Promise<Reconciliation> {
+  return restartLostWorkflows();
+}

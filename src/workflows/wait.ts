@@ -1,5 +1,5 @@
 import { condition, proxyActivities, uuid4 } from '@temporalio/workflow';
-import type { OnboardingActivities } from '../activities/onboarding.js';
+import type { CustomerSnapshot, OnboardingActivities } from '../contract/activities.js';
 import type { WAITS } from '../contract/workflows.js';
 import { UNTIL_DONE } from './presets.js';
 
@@ -9,22 +9,26 @@ const DAY = 24 * 60 * 60 * 1000;
 const REMINDER_DAYS = [1, 3, 7];
 const LAST_DAY = 30;
 
-/**
- * Thirty days of waiting for the admin, with reminders. The function that it returns resolves to
- * false once they are over; calling it again does not restart them.
- */
-export function startWait(id: string, name: (typeof WAITS)[number]) {
-  const start = Date.now();
-  const reminders = [...REMINDER_DAYS];
+export type WaitUntil = (
+  hasHappened: () => boolean,
+  customer: CustomerSnapshot,
+) => Promise<{ kind: 'happened' | 'timeIsUp' }>;
 
-  return async function waitUntil(happened: () => boolean) {
-    while (!happened()) {
-      const left = start + (reminders[0] ?? LAST_DAY) * DAY - Date.now();
-      if (await condition(happened, Math.max(left, 1), { summary: name })) break;
-      const day = reminders.shift();
-      if (day === undefined) return happened();
-      await remind(id, day, uuid4());
+/** Starts thirty days of waiting for the admin, with reminders. Waiting a second time does not restart them. */
+export function startWait(name: (typeof WAITS)[number]): WaitUntil {
+  const startedAt = Date.now();
+  const remindersLeft = [...REMINDER_DAYS];
+
+  return async function waitUntil(hasHappened, { id, epoch }) {
+    while (!hasHappened()) {
+      const nextDay = remindersLeft[0] ?? LAST_DAY;
+      const msLeft = startedAt + nextDay * DAY - Date.now();
+      if (await condition(hasHappened, Math.max(msLeft, 1), { summary: name })) break;
+
+      const day = remindersLeft.shift();
+      if (day === undefined) return { kind: hasHappened() ? 'happened' : 'timeIsUp' };
+      await remind(id, day, uuid4(), epoch);
     }
-    return true;
+    return { kind: 'happened' };
   };
 }

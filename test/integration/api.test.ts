@@ -12,7 +12,8 @@ const ids = ({ items }) => items.map(({ id }) => id);
 
 test('every route of an unknown customer answers 404', async () => {
   for (const { method, path } of (await routesOf(stack)).filter(({ path }) => path.includes('{id}'))) {
-    const body = { consent: { code: 'x' }, users: COLLEAGUE }[path.split('/').at(-1)];
+    const bodies = { consent: { code: 'x' }, users: COLLEAGUE };
+    const body = method === 'PATCH' ? { admin: {} } : bodies[path.split('/').at(-1)];
     expect((await stack.api(method, path.replace('{id}', 'nobody'), body)).body.code).toBe(
       'customer_not_found',
     );
@@ -133,7 +134,7 @@ test('the list pages through every match once, and filters', async () => {
 
 test('a wrong method gets 405 and the right ones', async () => {
   const { status, headers } = await stack.api('PUT', '/v1/customers/a');
-  expect([status, headers.get('allow')]).toEqual([405, 'GET, DELETE']);
+  expect([status, headers.get('allow')]).toEqual([405, 'GET, PATCH, DELETE']);
 });
 
 test('routes that need no key are rate limited by client, whom only a trusted proxy may name', async () => {

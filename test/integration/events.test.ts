@@ -130,11 +130,14 @@ test('a refused webhook is retried across a restart, and given up after three da
   await stack.sql(`${insert('retried')}; ${insert('hopeless')}`);
   const row = async (id) =>
     (
-      await stack.sql('select *, deliver_until - created_at as span from events where customer_id = $1', [id])
+      await stack.sql(
+        'select *, extract(epoch from deliver_until - created_at)::int as seconds from events where customer_id = $1',
+        [id],
+      )
     )[0];
   await until(() => received.length >= 2);
   await copy.stop();
-  expect(await row('hopeless')).toMatchObject({ last_error: 'HTTP_302', span: { days: 3 } });
+  expect(await row('hopeless')).toMatchObject({ last_error: 'HTTP_302', seconds: 3 * 86_400 });
 
   status = 204;
   await stack.sql(`update events set deliver_until = now() where customer_id = 'hopeless'`);

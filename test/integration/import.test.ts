@@ -22,23 +22,10 @@ const requests = async (content, encoding?) => {
   return [...rows.map(({ request }) => request), ...bad];
 };
 
-/** A grant that the partner's old code got. */
-async function oldGrant(customer) {
-  const { shard } = stack.sim.addAccount({ email: customer.email, countryCode: 'JP' });
-  const { SIGN_CLIENT_ID: client_id, SIGN_CLIENT_SECRET: client_secret } = stack.env;
-  const form = {
-    grant_type: 'authorization_code',
-    code: customer.code(),
-    redirect_uri: `${stack.url}/oauth/callback`,
-    client_id,
-    client_secret,
-  };
-  const apiAccessPoint = `${stack.sim.url}/${shard}/`;
-  const reply = await (
-    await fetch(`${apiAccessPoint}oauth/v2/token`, { method: 'POST', body: new URLSearchParams(form) })
-  ).json();
-  return { id: customer.id, email: customer.email, refreshToken: reply.refresh_token, apiAccessPoint };
-}
+const oldGrant = (customer) => {
+  stack.sim.addAccount({ email: customer.email, countryCode: 'JP' });
+  return customer.grantFromOldCode();
+};
 
 test('a dry run creates nothing, a run onboards each row, and a second run changes nothing', async () => {
   const dry = await run(CLEAN, '--dry-run');

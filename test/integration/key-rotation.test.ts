@@ -65,10 +65,11 @@ test('the key is rotated under load past a corrupt row, and the old one goes onc
 
 test('a rotation that is killed goes on from where it stopped', async () => {
   const sealed = (field) => sealToken(parseKeyring(stack.env.ENCRYPTION_KEYS), 'bulk', field, 'token');
+  // Grants that rest for a day, so that nothing but the rotation touches them.
   await stack.sql(
     `insert into grants (customer_id, state, access_token, refresh_token, api_access_point, refreshed_at,
-       refresh_after, expires_at, locate_after, last_read_at)
-     select 'bulk', 'candidate', $1, $2, '', now(), now(), now(), now(), now() from generate_series(1, 1000)`,
+       refresh_after, expires_at, locate_after, last_read_at, retry_at)
+     select 'bulk', 'revoking', $1, $2, '', now(), now(), now(), now(), now(), now() + '1 day' from generate_series(1, 1000)`,
     [sealed('accessToken'), sealed('refreshToken')],
   );
   const newKey = (await stack.run(['keys', 'generate'])).stdout.trim();

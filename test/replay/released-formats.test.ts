@@ -6,7 +6,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { parseKeyring } from '../../src/crypto/keyring.js';
 import { openToken } from '../../src/store/grants.js';
 import { migrate } from '../../src/store/migrate.js';
-import { encryptingConverter } from '../../src/temporal/workflows.js';
+import { encryptingConverter } from '../../src/temporal/converters.js';
 import { workflowBundle } from '../../src/worker.js';
 import { FIXTURE_KEYS, loadFixtures } from '../support/fixtures.js';
 import { request, useStack } from '../support/stack.js';
@@ -33,7 +33,7 @@ test('every recorded history replays on the present workflows', async () => {
 });
 
 test.each([
-  ['a step is left out', 'await resolveShard(id);', ''],
+  ['a step is left out', 'await resolveShard(id, epoch);', ''],
   ['an activity is renamed', 'const { tendTokens }', 'const { renamed: tendTokens }'],
   ['a step on Embed 2.0 is left out', 'Account, createAdmin, connect]', 'Account, connect]'],
   ['a run gets longer', 'const TURNS_A_RUN = 24;', 'const TURNS_A_RUN = 25;'],

@@ -19,6 +19,8 @@ export function customerOn(
     get: async () => (await stack.api('GET', path)).body,
     token: (query = '') => stack.api('GET', `${path}/token${query}`),
     refresh: () => stack.api('POST', `${path}/token/refresh`),
+    disconnect: () => stack.api('POST', `${path}/disconnect`),
+    erase: () => stack.api('DELETE', path),
     link: async () => (await stack.api('POST', `${path}/connect-links`)).body.url,
 
     async reaches(state) {
@@ -62,6 +64,21 @@ export function customerOn(
       return new URL(
         stack.sim.consent(`${stack.env.SIGN_AUTHORIZE_URL}?${query}`, { email }),
       ).searchParams.get('code');
+    },
+
+    /** A grant that the partner's old code got, as a row to import. */
+    async grantFromOldCode() {
+      const { shard } = customer.accounts()[0];
+      const apiAccessPoint = `${stack.sim.url}/${shard}/`;
+      const form = new URLSearchParams({
+        grant_type: 'authorization_code',
+        code: customer.code(),
+        redirect_uri: `${stack.url}/oauth/callback`,
+        client_id: stack.env.SIGN_CLIENT_ID,
+        client_secret: stack.env.SIGN_CLIENT_SECRET,
+      });
+      const reply = await fetch(`${apiAccessPoint}oauth/v2/token`, { method: 'POST', body: form });
+      return { id, email, refreshToken: (await reply.json()).refresh_token, apiAccessPoint };
     },
 
     /** The status that the simulated Sign API gives to the token that is served now. */

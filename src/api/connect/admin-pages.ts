@@ -8,7 +8,7 @@ import { troublePage } from './pages.js';
 import { servePages } from '../http/serve-pages.js';
 
 /** What a customer's admin sees. */
-export async function adminPages(app: App, deps: Dependencies) {
+export async function adminPages(app: App, deps: Dependencies): Promise<void> {
   await app.register(cookie);
   await servePages(app, { styleSrc: [STYLE_HASH] }, troublePage);
   connectRoutes(app, deps);

@@ -1,12 +1,12 @@
 import type { ConsentOutcome } from '../../store/consents.js';
 import type { Customer } from '../../store/customers.js';
-import { html } from '../http/html.js';
+import { html, type Html } from '../http/html.js';
 import { page } from './page-frame.js';
 
 const emailOf = (customer: Customer) => html`<strong>${customer.request.admin.email}</strong>`;
 const button = (href: string, label: string) => html`<a class="button" href="${href}">${label}</a>`;
 
-export function connectPage(customer: Customer, authorizeUrl: string) {
+export function connectPage(customer: Customer, authorizeUrl: string): string {
   const { company, existingAccount } = customer.request;
   if (customer.status === 'connected') {
     return page(
@@ -50,7 +50,7 @@ export function connectPage(customer: Customer, authorizeUrl: string) {
 const donePage = () =>
   page('Acrobat Sign is connected', html`<p>All done. You can close this page.</p>`, 'done');
 
-export function embed2Page({ status }: Customer, reconnectUrl: string) {
+export function embed2Page({ status }: Customer, reconnectUrl: string): string {
   if (status === 'connected') return donePage();
   if (status === 'provisioning')
     return page(
@@ -65,21 +65,36 @@ export function embed2Page({ status }: Customer, reconnectUrl: string) {
   );
 }
 
-export function outcomePage(customer: Customer, outcome: ConsentOutcome, connectUrl: string) {
-  if (outcome === 'connected') return donePage();
+function explainFailure(customer: Customer, outcome: ConsentOutcome): { title: string; advice: Html } {
   const email = emailOf(customer);
-  const known: Partial<Record<ConsentOutcome, [string, ReturnType<typeof html>]>> = {
-    consent_denied: ['Access was not allowed', html`To connect, sign in as ${email} and allow access.`],
-    code_expired: ['That took too long', html`Adobe's approval expired before we could use it.`],
-    wrong_account: [
-      'That was another Adobe account',
-      html`Sign out of Adobe, or use a private window, then sign in as ${email}.`,
-    ],
+  const signInAgain = html`Sign out of Adobe, or use a private window, then sign in as ${email}.`;
+  if (outcome === 'consent_denied') {
+    return {
+      title: 'Access was not allowed',
+      advice: html`To connect, sign in as ${email} and allow access.`,
+    };
+  }
+  if (outcome === 'code_expired') {
+    return { title: 'That took too long', advice: html`Adobe's approval expired before we could use it.` };
+  }
+  // Until we know the account, all that we can tell is that the person is not the one who was named.
+  if (outcome === 'wrong_account' && customer.accountId === null) {
+    return {
+      title: 'That was someone other than the named admin',
+      advice: html`${signInAgain} If you are the right admin, ask whoever sent you the link to name you
+      instead.`,
+    };
+  }
+  if (outcome === 'wrong_account') return { title: 'That was another Adobe account', advice: signInAgain };
+  return {
+    title: 'We could not connect',
+    advice: html`If it happens again, tell whoever sent you the link.`,
   };
-  const [title, advice] = known[outcome] ?? [
-    'We could not connect',
-    html`If it happens again, tell whoever sent you the link.`,
-  ];
+}
+
+export function outcomePage(customer: Customer, outcome: ConsentOutcome, connectUrl: string): string {
+  if (outcome === 'connected') return donePage();
+  const { title, advice } = explainFailure(customer, outcome);
   return page(
     title,
     html`<p>${advice}</p>
@@ -89,7 +104,7 @@ export function outcomePage(customer: Customer, outcome: ConsentOutcome, connect
   );
 }
 
-export const pendingPage = (customer: Customer) =>
+export const pendingPage = (customer: Customer): string =>
   customer.reason === 'terms_not_accepted'
     ? page(
         "One step left: accept Adobe's terms",
@@ -102,17 +117,17 @@ export const pendingPage = (customer: Customer) =>
         'waiting',
       );
 
-export const deadLinkPage = () =>
+export const deadLinkPage = (): string =>
   page(
     'This link no longer works',
     html`<p>Ask whoever sent it for a new link, and start again from that.</p>`,
     'trouble',
   );
 
-export const failedPage = () =>
+export const failedPage = (): string =>
   page('Your account could not be set up', html`<p>Please tell whoever sent you this link.</p>`, 'trouble');
 
-export const badStatePage = () =>
+export const badStatePage = (): string =>
   page(
     'Please start again',
     html`<p>This sign-in is too old, was used already, or was begun in another browser.</p>
@@ -120,7 +135,7 @@ export const badStatePage = () =>
     'trouble',
   );
 
-export const troublePage = () =>
+export const troublePage = (): string =>
   page(
     'Please try again in a moment',
     html`<p>We could not do this just now. Reload the page to carry on.</p>`,

@@ -1,6 +1,8 @@
 import { html, type Html } from '../http/html.js';
 import type { Dependencies } from '../../operations/dependencies.js';
 import type { HistoryEntry } from '../../contract/history.js';
+import type { Platform } from '../../contract/platform.js';
+import { showCustomer } from '../../operations/customers.js';
 import { readHistory } from '../../operations/history/read.js';
 import type { Customer } from '../../store/customers.js';
 import { embed2Details } from './embed2-details.js';
@@ -15,12 +17,14 @@ import {
   toneOf,
   utc,
   type Frame,
+  type PlatformDetails,
 } from './layout.js';
 import { oauthDetails } from './oauth-details.js';
 
-/** What the page shows differently for each platform. */
-const DETAILS = { oauth: oauthDetails, embed2: embed2Details };
-type Platform = Awaited<ReturnType<(typeof DETAILS)[Customer['platform']]>>;
+/** `running` is the step that Temporal is at. */
+type ReadDetails = (deps: Dependencies, customer: Customer, running?: string) => Promise<PlatformDetails>;
+
+const DETAILS: Record<Platform, ReadDetails> = { oauth: oauthDetails, embed2: embed2Details };
 const RUNS = 3;
 
 const TEMPORAL_NOTES = {
@@ -29,9 +33,15 @@ const TEMPORAL_NOTES = {
   unavailable: 'Temporal cannot be reached, so only events and actions are shown.',
 };
 
-export async function customerPage(deps: Dependencies, customer: Customer, frame: Frame, notice?: Html) {
+export async function customerPage(
+  deps: Dependencies,
+  customer: Customer,
+  frame: Frame,
+  notice?: Html,
+): Promise<string> {
   const { id, status, reason, request } = customer;
-  const history = await readHistory(deps, id, RUNS);
+  const history = await readHistory(deps, customer, RUNS);
+  const { warnings } = await showCustomer(deps, customer);
   const running = history.items.findLast(({ state }) => state === 'pending')?.name;
   const platform = await DETAILS[customer.platform](deps, customer, running);
   const tone = reason ? 'bad' : toneOf(status);
@@ -72,7 +82,7 @@ export async function customerPage(deps: Dependencies, customer: Customer, frame
             Account: customer.accountId,
             Created: relative(customer.createdAt, frame.now),
           })}
-          ${customer.warnings.map(({ message }) => html`<p class="soft"><small>${message}</small></p>`)}
+          ${warnings.map(({ message }) => html`<p class="soft"><small>${message}</small></p>`)}
         </section>
         <section>
           <h2>Token</h2>
@@ -91,20 +101,21 @@ export async function customerPage(deps: Dependencies, customer: Customer, frame
   );
 }
 
-const stepList = ({ steps, at }: Platform, tone: string) =>
-  html`<ol class="steps">
+function stepList({ steps, at }: PlatformDetails, tone: string): Html {
+  function progressOf(index: number): { style: string; label: string } {
+    if (index < at) return { style: 'good', label: 'Done' };
+    if (index > at) return { style: '', label: 'To come' };
+    return { style: tone, label: tone === 'bad' ? 'Stuck here' : 'Here' };
+  }
+  return html`<ol class="steps">
     ${steps.map((name, index) => {
-      const [style, state] =
-        index < at
-          ? ['good', 'Done']
-          : index === at
-            ? [tone, tone === 'bad' ? 'Stuck here' : 'Here']
-            : ['', 'To come'];
+      const { style, label } = progressOf(index);
       return html`<li class="${style}" aria-current="${index === at ? 'step' : 'false'}">
-        ${index + 1}. ${name} <small>${state}</small>
+        ${index + 1}. ${name} <small>${label}</small>
       </li>`;
     })}
   </ol>`;
+}
 
 function timelineRow({ settings: { temporalUiUrl, temporal } }: Dependencies, entry: HistoryEntry) {
   const { at, source, summary, state, attempts = 1, errorCode, nextAttemptAt, workflowId, runId } = entry;

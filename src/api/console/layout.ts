@@ -1,6 +1,7 @@
 import { html, type Html } from '../http/html.js';
 import { explain } from '../../contract/reasons.js';
 import type { Status } from '../../contract/status.js';
+import { MINUTE, msBetween } from '../../contract/time.js';
 import type { Customer } from '../../store/customers.js';
 
 /** What every page of a signed-in operator needs. */
@@ -8,6 +9,17 @@ export interface Frame {
   operator: string;
   csrf: string;
   now: Date;
+}
+
+/** What a customer's page shows differently for each platform. */
+export interface PlatformDetails {
+  name: string;
+  steps: string[];
+  /** The index of the step that the customer is at. It is past the last if the customer is through. */
+  at: number;
+  token: Html | undefined;
+  /** What a disconnect does. */
+  disconnecting: string;
 }
 
 const TONES: Record<Status, string> = {
@@ -21,14 +33,14 @@ const TONES: Record<Status, string> = {
   disconnected: 'off',
 };
 
-export const toneOf = (status: Status) => TONES[status];
-export const badge = (status: Status) =>
+export const toneOf = (status: Status): string => TONES[status];
+export const badge = (status: Status): Html =>
   html`<span class="badge ${toneOf(status)}">${status.replace('_', ' ')}</span>`;
-export const customerUrl = (id: string) => `/console/customers/${encodeURIComponent(id)}`;
-export const utc = (time: Date | string) =>
+export const customerUrl = (id: string): string => `/console/customers/${encodeURIComponent(id)}`;
+export const utc = (time: Date | string): string =>
   `${new Date(time).toISOString().slice(0, 19).replace('T', ' ')} UTC`;
 
-export const form = (action: string, csrf: string, content: Html) =>
+export const form = (action: string, csrf: string, content: Html): Html =>
   html`<form method="post" action="${action}">
     <input type="hidden" name="csrf" value="${csrf}" />${content}
   </form>`;
@@ -39,7 +51,7 @@ const UNITS = [
   ['minute', 60],
 ] as const;
 
-export function relative(time: Date, now: Date) {
+export function relative(time: Date, now: Date): Html {
   const seconds = (time.getTime() - now.getTime()) / 1000;
   const [unit, size] = UNITS.find(([, size]) => Math.abs(seconds) >= 2 * size) ?? ['second', 1];
   const words = new Intl.RelativeTimeFormat('en').format(Math.round(seconds / size), unit);
@@ -47,15 +59,15 @@ export function relative(time: Date, now: Date) {
 }
 
 /** A provisioning that has stalled has no reason, as no worker has run to give it one. */
-export function nextAction(customer: Customer, now: Date) {
+export function nextAction(customer: Customer, now: Date): string {
   const stalled =
-    customer.status === 'provisioning' && !customer.reason && +now - +customer.updatedAt > 60_000;
+    customer.status === 'provisioning' && !customer.reason && msBetween(customer.updatedAt, now) > MINUTE;
   return stalled
     ? 'No worker has picked this up. Run "sign-provisioner doctor" to check that one is polling.'
     : explain(customer);
 }
 
-export const facts = (all: Record<string, Html | string | null | undefined>) =>
+export const facts = (all: Record<string, Html | string | null | undefined>): Html =>
   html`<dl>
     ${Object.entries(all).map(
       ([name, value]) =>
@@ -64,7 +76,7 @@ export const facts = (all: Record<string, Html | string | null | undefined>) =>
     )}
   </dl>`;
 
-export const customerList = (customers: Customer[], now: Date) =>
+export const customerList = (customers: Customer[], now: Date): Html =>
   html`<ul class="list">
     ${customers.map(
       (customer) =>
@@ -82,7 +94,7 @@ export const customerList = (customers: Customer[], now: Date) =>
     )}
   </ul>`;
 
-export function document(title: string, content: Html, frame?: Frame, q = '') {
+export function document(title: string, content: Html, frame?: Frame, q = ''): string {
   const header =
     frame &&
     html`<header>
@@ -118,7 +130,7 @@ export function document(title: string, content: Html, frame?: Frame, q = '') {
     </html>`.markup;
 }
 
-export const signInPage = (csrf: string, next: string, refused = false) =>
+export const signInPage = (csrf: string, next: string, refused = false): string =>
   document(
     'Sign in',
     html`<section class="narrow">
@@ -137,7 +149,7 @@ export const signInPage = (csrf: string, next: string, refused = false) =>
     </section>`,
   );
 
-export const errorPage = (message: string) =>
+export const errorPage = (message: string): string =>
   document(
     'That did not work',
     html`<section class="narrow bad">

@@ -1,40 +1,46 @@
-import { html } from '../http/html.js';
 import type { Dependencies } from '../../operations/dependencies.js';
-import { dueAt } from '../../tokens/schedule.js';
+import { readGrantDetails, type GrantDetails } from '../../operations/token-details.js';
 import type { Customer } from '../../store/customers.js';
-import { findGrants, type Grant } from '../../store/grants.js';
-import { facts, relative } from './layout.js';
+import { html, type Html } from '../http/html.js';
+import { facts, relative, type PlatformDetails } from './layout.js';
 
-const STEPS = ['Find the shard', 'Create the account', 'Activation', 'Consent', 'Exchange the code'];
+const STEPS = ['Find the shard', 'Create the account', 'Activation', 'Consent', 'Exchange the code'] as const;
 
-/** `running` is the step that Temporal is at. */
-export async function oauthDetails(deps: Dependencies, customer: Customer, running?: string) {
-  const grants = await findGrants(deps.db, customer.id);
-  const current = grants.find(({ state }) => state === 'current');
+export async function oauthDetails(
+  deps: Dependencies,
+  customer: Customer,
+  running?: string,
+): Promise<PlatformDetails> {
+  const { current, hasCandidate } = await readGrantDetails(deps, customer);
+  const step = stepOf(customer, hasCandidate, running);
   return {
     name: 'OAuth consent',
-    steps: STEPS,
-    at: stepOf(customer, grants, running),
-    token: current && tokenFacts(deps, customer, current),
+    steps: [...STEPS],
+    at: step ? STEPS.indexOf(step) : STEPS.length,
+    token: current && tokenFacts(customer, current, deps.now()),
     disconnecting: 'This revokes access at Adobe. The admin will have to consent again.',
   };
 }
 
-/** The index of the step that the customer is at; past the last if it is through. */
-function stepOf({ status, reason }: Customer, grants: Grant[], running?: string) {
-  if (status === 'connected') return STEPS.length;
-  if (running === 'exchangeCode' || grants.some(({ state }) => state === 'candidate')) return 4;
-  if (status === 'provisioning') return running === 'createAccount' ? 1 : 0;
-  if (status === 'failed') return 1;
-  return status === 'awaiting_activation' || reason === 'activation_expired' ? 2 : 3;
+/** Nothing if the customer is through. */
+function stepOf(
+  { status, reason }: Customer,
+  hasCandidate: boolean,
+  running?: string,
+): (typeof STEPS)[number] | undefined {
+  if (status === 'connected') return undefined;
+  if (running === 'exchangeCode' || hasCandidate) return 'Exchange the code';
+  if (status === 'provisioning') return running === 'createAccount' ? 'Create the account' : 'Find the shard';
+  if (status === 'failed') return 'Create the account';
+  return status === 'awaiting_activation' || reason === 'activation_expired' ? 'Activation' : 'Consent';
 }
 
-function tokenFacts({ now, settings }: Dependencies, customer: Customer, grant: Grant) {
+function tokenFacts(customer: Customer, grant: GrantDetails, now: Date): Html {
   return facts({
     Shard: html`${customer.shard} <span class="soft">${grant.apiAccessPoint}</span>`,
-    [grant.expiresAt > now() ? 'Expires' : 'Expired']: relative(grant.expiresAt, now()),
-    'Next refresh': relative(dueAt(grant, now(), settings.idleAfterMs), now()),
-    'Last refresh': relative(grant.refreshedAt, now()),
+    [grant.expiresAt > now ? 'Expires' : 'Expired']: relative(grant.expiresAt, now),
+    'Next refresh': relative(grant.nextRefreshAt, now),
+    'Last refresh': relative(grant.refreshedAt, now),
     'Failures in a row': String(grant.failures),
   });
 }

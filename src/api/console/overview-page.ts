@@ -1,61 +1,21 @@
 import { html } from '../http/html.js';
 import { PLATFORMS } from '../../contract/platform.js';
-import type { Reason } from '../../contract/reasons.js';
-import { STATUSES, type Status } from '../../contract/status.js';
+import { STATUSES } from '../../contract/status.js';
 import type { Dependencies } from '../../operations/dependencies.js';
-import { refreshHealth } from '../../operations/fleet.js';
-import { countCustomers, listNeedingAttention, refreshesByHour } from '../../store/fleet.js';
+import { readOverview, type Overview } from '../../operations/fleet.js';
 import { customerList, document, toneOf, type Frame } from './layout.js';
 
 const SHOWN = 25;
 const LAG_TO_MENTION_SECONDS = 300;
 
-/** Our own faults, which hit every customer; customers without service; then those that are only waiting. */
-const WORST_FIRST: (Reason | Status)[] = [
-  'client_credentials_rejected',
-  'token_unreadable',
-  'integration_key_rejected',
-  'technical_account_rejected',
-  'platform_not_configured',
-  'untrusted_host',
-  'grant_revoked',
-  'provisioning',
-  'workflow_not_started',
-  'wrong_shard',
-  'adobe_refused',
-  'email_taken',
-  'account_rejected',
-  'user_rejected',
-  'seats_exhausted',
-  'consent_failed',
-  'scope_missing',
-  'consent_invalid',
-  'adobe_unavailable',
-  'adobe_throttled',
-  'wrong_account',
-  'code_expired',
-  'consent_denied',
-  'terms_not_accepted',
-  'revocation_pending',
-  'awaiting_consent',
-  'awaiting_activation',
-  'consent_expired',
-  'activation_expired',
-];
-
 const number = (count: number) => count.toLocaleString('en');
 
-export async function overviewPage(deps: Dependencies, frame: Frame) {
-  const { db } = deps;
-  const [counts, attention, hours, { lag }] = await Promise.all([
-    countCustomers(db),
-    listNeedingAttention(db, WORST_FIRST, SHOWN),
-    refreshesByHour(db),
-    refreshHealth(deps),
-  ]);
+export async function overviewPage(deps: Dependencies, frame: Frame): Promise<string> {
+  const { counts, attention, hours, refreshes } = await readOverview(deps, SHOWN);
+  const lag = refreshes.lagSeconds;
   const sum = (rows: typeof counts) => rows.reduce((total, { count }) => total + count, 0);
   const shards = [...new Set(counts.flatMap(({ shard }) => shard ?? []))].sort();
-  const troubled = attention[0]?.total ?? 0;
+  const troubled = attention.total;
 
   function bars<Value extends string>(
     field: 'status' | 'shard' | 'platform',
@@ -109,13 +69,13 @@ export async function overviewPage(deps: Dependencies, frame: Frame) {
       </div>
       <section>
         <h2>Needs attention (${troubled > SHOWN ? `the worst ${SHOWN} of ` : ''}${number(troubled)})</h2>
-        ${troubled > 0 ? customerList(attention, frame.now) : html`<p class="soft">No customer is stuck.</p>`}
+        ${troubled > 0 ? customerList(attention.customers, frame.now) : html`<p class="soft">No customer is stuck.</p>`}
       </section>`,
     frame,
   );
 }
 
-function chart(hours: Awaited<ReturnType<typeof refreshesByHour>>) {
+function chart(hours: Overview['hours']) {
   const total = (field: 'succeeded' | 'failed') => number(hours.reduce((sum, hour) => sum + hour[field], 0));
   const most = Math.max(1, ...hours.map(({ succeeded, failed }) => succeeded + failed));
   // One failure among thousands must still show.

@@ -2,20 +2,22 @@ import cookie from '@fastify/cookie';
 import formbody from '@fastify/formbody';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
+import { CustomerQuery, IdParams } from '../../contract/queries.js';
+import { createConnectLink } from '../../operations/consent.js';
+import { requireCustomer, searchCustomers } from '../../operations/customers.js';
+import type { Dependencies } from '../../operations/dependencies.js';
+import { disconnectCustomer } from '../../operations/disconnect.js';
+import { Refusal } from '../../operations/errors.js';
+import { refreshToken } from '../../operations/tokens.js';
+import { actorOf } from '../http/access.js';
 import type { App } from '../http/app.js';
-import { recordActions } from '../http/audit.js';
-import { createConnectLink } from '../v1/consent-routes.js';
-import { cutOff, ListQuery, pageOfCustomers } from '../v1/customer-routes.js';
-import { IdParams, requireCustomer } from '../v1/customer-view.js';
 import { html } from '../http/html.js';
 import { Problem } from '../http/problems.js';
 import { servePages } from '../http/serve-pages.js';
-import { tokenFor } from '../v1/token-routes.js';
-import type { Dependencies } from '../../operations/dependencies.js';
+import { csrfTokenFor, isOwnForm, operatorOfSession, signIn, signOut } from '../http/session.js';
 import { customerPage } from './customer-page.js';
 import { customerList, customerUrl, document, errorPage, signInPage, utc, type Frame } from './layout.js';
 import { overviewPage } from './overview-page.js';
-import { createSessions, type Sessions } from '../http/session.js';
 import { STYLESHEET } from './style.js';
 
 const hidden = { schema: { hide: true } };
@@ -28,16 +30,15 @@ const SignIn = z.object({
     .catch('/console'),
 });
 
-export async function consoleRoutes(app: App, deps: Dependencies) {
+export async function consoleRoutes(app: App, deps: Dependencies): Promise<void> {
   await app.register(cookie);
   await app.register(formbody);
   await servePages(app, { styleSrc: ["'self'"], formAction: ["'self'"] }, ({ message }) =>
     errorPage(message),
   );
-  const sessions = createSessions(deps);
 
   app.addHook('preValidation', (request, _reply, done) => {
-    if (request.method !== 'POST' || sessions.isOwnForm(request)) return done();
+    if (request.method !== 'POST' || isOwnForm(request)) return done();
     done(
       new Problem(
         403,
@@ -51,46 +52,45 @@ export async function consoleRoutes(app: App, deps: Dependencies) {
 
   app.post('/sign-in', { schema: { hide: true, body: SignIn } }, async (request, reply) => {
     const { key, next } = request.body;
-    const operator = await sessions.signIn(reply, key);
-    if (!operator) return reply.code(401).send(signInPage(sessions.csrf(request, reply), next, true));
+    const operator = await signIn(deps, reply, key);
+    if (!operator) return reply.code(401).send(signInPage(csrfTokenFor(request, reply), next, true));
     request.log.info({ keyId: operator.id }, 'An operator signed in');
     return reply.redirect(next, 303);
   });
 
   app.post('/sign-out', hidden, async (request, reply) => {
-    await sessions.signOut(request);
+    await signOut(deps, request);
     return reply.redirect('/console', 303);
   });
 
   await app.register((signedIn: App, _options, done) => {
-    operatorPages(signedIn, deps, sessions);
+    operatorPages(signedIn, deps);
     done();
   });
 }
 
-function operatorPages(app: App, deps: Dependencies, sessions: Sessions) {
+function operatorPages(app: App, deps: Dependencies): void {
   app.addHook('onRequest', async (request, reply) => {
-    request.actor = await sessions.operatorOf(request);
+    request.actor = await operatorOfSession(deps, request);
     if (request.actor) return;
     const next = request.method === 'GET' ? request.url : '/console';
     return reply
       .code(request.method === 'GET' ? 200 : 401)
-      .send(signInPage(sessions.csrf(request, reply), next));
+      .send(signInPage(csrfTokenFor(request, reply), next));
   });
-  recordActions(app, deps);
 
   const frameOf = (request: FastifyRequest, reply: FastifyReply): Frame => ({
     operator: request.actor?.name ?? '',
-    csrf: sessions.csrf(request, reply),
+    csrf: csrfTokenFor(request, reply),
     now: deps.now(),
   });
-  const action = (operationId: string) => ({ schema: { hide: true, operationId, params: IdParams } });
+  const ofOneCustomer = { schema: { hide: true, params: IdParams } };
 
   app.get('/', hidden, (request, reply) => overviewPage(deps, frameOf(request, reply)));
 
-  app.get('/customers', { schema: { hide: true, querystring: ListQuery } }, async (request, reply) => {
+  app.get('/customers', { schema: { hide: true, querystring: CustomerQuery } }, async (request, reply) => {
     const { q, status, platform, shard } = request.query;
-    const { customers, nextCursor } = await pageOfCustomers(deps, request.query);
+    const { items: customers, nextCursor } = await searchCustomers(deps, request.query);
     const filters = Object.entries({ q, status, platform, shard }).filter(
       (filter): filter is [string, string] => Boolean(filter[1]),
     );
@@ -103,13 +103,13 @@ function operatorPages(app: App, deps: Dependencies, sessions: Sessions) {
     return document('Customers', content, frameOf(request, reply), q);
   });
 
-  app.get('/customers/:id', { schema: { hide: true, params: IdParams } }, async (request, reply) =>
-    customerPage(deps, await requireCustomer(deps.db, request.params.id), frameOf(request, reply)),
+  app.get('/customers/:id', ofOneCustomer, async (request, reply) =>
+    customerPage(deps, await requireCustomer(deps, request.params.id), frameOf(request, reply)),
   );
 
   // Answered with the page itself: the link is a secret, and a redirect would have to carry it.
-  app.post('/customers/:id/link', action('createConnectLink'), async (request, reply) => {
-    const { url, expiresAt } = await createConnectLink(deps, request.params.id);
+  app.post('/customers/:id/link', ofOneCustomer, async (request, reply) => {
+    const { url, expiresAt } = await createConnectLink(deps, request.params.id, actorOf(request));
     const notice = html`<section class="good" role="status">
       <label
         >Send this link to the admin. It is shown once, and works until ${utc(expiresAt)}.
@@ -118,22 +118,24 @@ function operatorPages(app: App, deps: Dependencies, sessions: Sessions) {
     </section>`;
     return customerPage(
       deps,
-      await requireCustomer(deps.db, request.params.id),
+      await requireCustomer(deps, request.params.id),
       frameOf(request, reply),
       notice,
     );
   });
 
-  app.post('/customers/:id/refresh', action('refreshToken'), async ({ params: { id } }, reply) => {
-    await tokenFor(deps, id, { refreshIf: () => true }).catch((error: unknown) => {
+  app.post('/customers/:id/refresh', ofOneCustomer, async (request, reply) => {
+    const { id } = request.params;
+    await refreshToken(deps, id, undefined, actorOf(request)).catch((error: unknown) => {
       // The page says that the grant turned out to be dead.
-      if (!(error instanceof Problem && error.code === 'needs_consent')) throw error;
+      if (!(error instanceof Refusal && error.code === 'needs_consent')) throw error;
     });
     return reply.redirect(customerUrl(id), 303);
   });
 
-  app.post('/customers/:id/disconnect', action('disconnectCustomer'), async ({ params: { id } }, reply) => {
-    await cutOff(deps, id, 'disconnected');
+  app.post('/customers/:id/disconnect', ofOneCustomer, async (request, reply) => {
+    const { id } = request.params;
+    await disconnectCustomer(deps, id, actorOf(request));
     return reply.redirect(customerUrl(id), 303);
   });
 }

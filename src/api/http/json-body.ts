@@ -1,5 +1,6 @@
 import type { App } from './app.js';
-import { invalidField, unsupportedMediaType } from './problems.js';
+import { invalidField } from '../../operations/errors.js';
+import { unsupportedMediaType } from './problems.js';
 
 /** Many clients name a content type though they send no body, so an empty one always passes. */
 export function acceptJsonBodies(app: App): void {

@@ -1,11 +1,13 @@
 import { STATUS_CODES } from 'node:http';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
-import { explain } from '../../contract/reasons.js';
-import { describeErrors, fieldErrors } from '../../contract/request.js';
-import type { Customer } from '../../store/customers.js';
-import { DatabaseUnavailable } from '../../store/database.js';
-import { TemporalUnavailable } from '../../temporal/workflows.js';
+import {
+  DatabaseUnavailable,
+  Refusal,
+  TemporalUnavailable,
+  type RefusalCode,
+  type RefusalDetails,
+} from '../../operations/errors.js';
 
 export const BODY_LIMIT = 16 * 1024;
 
@@ -21,63 +23,70 @@ const ProblemBody = z
   })
   .meta({ id: 'Problem' });
 
+/** An answer in the form of RFC 9457. */
 export class Problem extends Error {
   constructor(
     readonly status: number,
     readonly code: string,
     detail: string,
-    readonly more: Pick<z.output<typeof ProblemBody>, 'reason' | 'errors'> & { retryAfterMs?: number } = {},
+    readonly details: RefusalDetails = {},
   ) {
     super(detail);
   }
 }
 
-export const notFound = () => new Problem(404, 'customer_not_found', 'There is no customer with this id.');
+/** Any other refusal is a 409: the customer's status, platform or details do not allow the request. */
+const STATUS_OF_REFUSAL: Partial<Record<RefusalCode, number>> = {
+  invalid_request: 400,
+  customer_not_found: 404,
+  user_not_found: 404,
+  event_not_found: 404,
+  token_unavailable: 503,
+  user_unavailable: 503,
+};
 
-/** The customer's status does not allow this, and is the code. */
-export const wrongStatus = (customer: Customer) =>
-  new Problem(409, customer.status, explain(customer), { reason: customer.reason });
+function unavailable(code: string, server: string): Problem {
+  const detail = `${server} cannot be reached. It is safe to repeat the request.`;
+  return new Problem(503, code, detail, { retryAfterMs: 2000 });
+}
 
-export const wrongPlatform = (detail: string) => new Problem(409, 'wrong_platform', detail);
-
-export const invalid = (error: z.ZodError) =>
-  new Problem(400, 'invalid_request', describeErrors(error), { errors: fieldErrors(error) });
-
-export const invalidField = (field: string, message: string) =>
-  new Problem(400, 'invalid_request', `${field}: ${message}`, { errors: [{ field, message }] });
-
-export function toProblem(error: unknown, request: FastifyRequest) {
+export function toProblem(error: unknown, request: FastifyRequest): Problem {
   if (error instanceof Problem) return error;
-  if (error instanceof DatabaseUnavailable || error instanceof TemporalUnavailable) {
-    request.log.warn(error.message);
-    const [code, name] =
-      error instanceof DatabaseUnavailable
-        ? ['database_unavailable', 'Postgres']
-        : ['temporal_unavailable', 'Temporal'];
-    return new Problem(503, code, `${name} cannot be reached. It is safe to repeat the request.`, {
-      retryAfterMs: 2000,
-    });
+  if (error instanceof Refusal) {
+    return new Problem(STATUS_OF_REFUSAL[error.code] ?? 409, error.code, error.message, error.details);
   }
+  if (error instanceof DatabaseUnavailable) {
+    request.log.warn(error.message);
+    return unavailable('database_unavailable', 'Postgres');
+  }
+  if (error instanceof TemporalUnavailable) {
+    request.log.warn(error.message);
+    return unavailable('temporal_unavailable', 'Temporal');
+  }
+
+  // Fastify's own errors carry a status.
   const { statusCode = 500 } = error as { statusCode?: number };
-  if (statusCode === 413)
+  if (statusCode === 413) {
     return new Problem(
       413,
       'body_too_large',
       `A body may have ${request.routeOptions.bodyLimit} bytes at most.`,
     );
+  }
   if (statusCode === 415) return unsupportedMediaType();
   if (statusCode < 500)
     return new Problem(400, 'invalid_request', 'The URL or a header is malformed or too long.');
+
   request.log.error({ err: error }, 'A request met an unexpected error');
   return new Problem(500, 'internal_error', `Something went wrong. The log has it under ${request.id}.`);
 }
 
-export const unsupportedMediaType = () =>
+export const unsupportedMediaType = (): Problem =>
   new Problem(415, 'unsupported_media_type', 'Send the body with Content-Type: application/json.');
 
-export function sendProblem(error: unknown, request: FastifyRequest, reply: FastifyReply) {
-  const { status, code, message, more } = toProblem(error, request);
-  const { retryAfterMs, ...fields } = more;
+export function sendProblem(error: unknown, request: FastifyRequest, reply: FastifyReply): void {
+  const { status, code, message, details } = toProblem(error, request);
+  const { retryAfterMs, ...fields } = details;
   if (retryAfterMs !== undefined) reply.header('retry-after', Math.max(1, Math.ceil(retryAfterMs / 1000)));
   const body = { type: 'about:blank', title: STATUS_CODES[status], status, code, detail: message, ...fields };
   reply.code(status).type('application/problem+json').send(JSON.stringify(body));
@@ -95,7 +104,7 @@ const MEANINGS = {
 };
 
 /** The problem documents of a route, for its schema. */
-export function problems(...statuses: (404 | 409)[]) {
+export function problems(...statuses: (404 | 409)[]): Record<number, object> {
   return Object.fromEntries(
     ([400, 401, 403, 413, 415, 503, ...statuses] as const).map((status) => [
       status,

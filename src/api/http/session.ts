@@ -1,56 +1,60 @@
+// The console's cookie, and the protection of its forms against other sites.
 import { timingSafeEqual } from 'node:crypto';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { keyFinder } from './access.js';
 import { fingerprint, randomSecret } from '../../crypto/secrets.js';
+import { closeSession, findOperatorBySession, openSession } from '../../operations/access.js';
 import type { Dependencies } from '../../operations/dependencies.js';
-import { addSession, deleteSession, findSession } from '../../store/sessions.js';
+import type { Actor } from '../../store/actions.js';
 
 const COOKIE = 'sign-console';
 
-export type Sessions = ReturnType<typeof createSessions>;
+const csrfTokenOf = (sessionToken: string) => fingerprint(`csrf ${sessionToken}`);
 
-/** A session is only a pointer to a key, so revoking the key ends it. */
-export function createSessions(deps: Dependencies) {
-  const findKey = keyFinder(deps);
-  const tokenOf = (request: FastifyRequest) => request.cookies[COOKIE];
-  const csrfOf = (token: string) => fingerprint(`csrf ${token}`);
+function setCookie(reply: FastifyReply, sessionToken: string): void {
+  reply.setCookie(COOKIE, sessionToken, { path: '/', httpOnly: true, sameSite: 'lax', secure: 'auto' });
+}
 
-  async function operatorWith(keyHash: string | undefined) {
-    const key = keyHash ? await findKey(keyHash) : undefined;
-    return key?.scopes.includes('operate') ? key : undefined;
+export async function operatorOfSession(
+  deps: Dependencies,
+  request: FastifyRequest,
+): Promise<Actor | undefined> {
+  const sessionToken = request.cookies[COOKIE];
+  return sessionToken ? findOperatorBySession(deps, sessionToken) : undefined;
+}
+
+/** For a form's hidden field. A visitor gets a cookie before signing in, so that form is covered too. */
+export function csrfTokenFor(request: FastifyRequest, reply: FastifyReply): string {
+  let sessionToken = request.cookies[COOKIE];
+  if (sessionToken === undefined) {
+    sessionToken = randomSecret();
+    setCookie(reply, sessionToken);
   }
+  return csrfTokenOf(sessionToken);
+}
 
-  function newToken(reply: FastifyReply) {
-    const token = randomSecret();
-    reply.setCookie(COOKIE, token, { path: '/', httpOnly: true, sameSite: 'lax', secure: 'auto' });
-    return token;
-  }
+export function isOwnForm(request: FastifyRequest): boolean {
+  const sessionToken = request.cookies[COOKIE];
+  const given = (request.body as { csrf?: unknown } | undefined)?.csrf;
+  if (!sessionToken || typeof given !== 'string') return false;
+  // A sibling domain can plant a cookie, but cannot make the browser lie about this.
+  if ((request.headers['sec-fetch-site'] ?? 'same-origin') !== 'same-origin') return false;
+  return timingSafeEqual(
+    Buffer.from(fingerprint(given)),
+    Buffer.from(fingerprint(csrfTokenOf(sessionToken))),
+  );
+}
 
-  return {
-    operatorWith,
+/** Nothing unless the key is an operator's. */
+export async function signIn(
+  deps: Dependencies,
+  reply: FastifyReply,
+  key: string,
+): Promise<Actor | undefined> {
+  const session = await openSession(deps, key);
+  if (session) setCookie(reply, session.sessionToken);
+  return session?.operator;
+}
 
-    async operatorOf(request: FastifyRequest) {
-      const token = tokenOf(request);
-      return operatorWith(token && (await findSession(deps.db, fingerprint(token))));
-    },
-
-    /** For a form's hidden field. A visitor gets a cookie before signing in, so that form is covered too. */
-    csrf: (request: FastifyRequest, reply: FastifyReply) => csrfOf(tokenOf(request) ?? newToken(reply)),
-
-    isOwnForm(request: FastifyRequest) {
-      const [token, given] = [tokenOf(request), (request.body as { csrf?: unknown } | undefined)?.csrf];
-      if (!token || typeof given !== 'string') return false;
-      // A sibling domain can plant a cookie, but cannot make the browser lie about this.
-      if ((request.headers['sec-fetch-site'] ?? 'same-origin') !== 'same-origin') return false;
-      return timingSafeEqual(Buffer.from(fingerprint(given)), Buffer.from(fingerprint(csrfOf(token))));
-    },
-
-    async signIn(reply: FastifyReply, key: string) {
-      const operator = await operatorWith(fingerprint(key));
-      if (operator) await addSession(deps.db, fingerprint(newToken(reply)), fingerprint(key));
-      return operator;
-    },
-
-    signOut: (request: FastifyRequest) => deleteSession(deps.db, fingerprint(tokenOf(request) ?? '')),
-  };
+export function signOut(deps: Dependencies, request: FastifyRequest): Promise<void> {
+  return closeSession(deps, request.cookies[COOKIE] ?? '');
 }

@@ -5,9 +5,9 @@ import { bearerOf } from '../http/access.js';
 import type { App } from '../http/app.js';
 import { Problem } from '../http/problems.js';
 import { createPayloadCodec, payloadFromJson, payloadToJson } from '../../crypto/payload-codec.js';
-import { fingerprint } from '../../crypto/secrets.js';
+import { findOperatorByKey } from '../../operations/access.js';
 import type { Dependencies } from '../../operations/dependencies.js';
-import { createSessions } from '../http/session.js';
+import { operatorOfSession } from '../http/session.js';
 
 const Payloads = z.object({
   payloads: z
@@ -16,9 +16,8 @@ const Payloads = z.object({
 });
 
 /** Temporal's remote codec. Its CLI sends a key; its UI, from the operator's browser, the console's cookie. */
-export async function codecRoutes(app: App, deps: Dependencies) {
+export async function codecRoutes(app: App, deps: Dependencies): Promise<void> {
   await app.register(cookie);
-  const sessions = createSessions(deps);
   const codec = createPayloadCodec(deps.keyring);
   const uiOrigin = URL.parse(deps.settings.temporalUiUrl ?? '')?.origin;
 
@@ -35,16 +34,19 @@ export async function codecRoutes(app: App, deps: Dependencies) {
     if (request.method === 'OPTIONS') return;
     const key = bearerOf(request);
     const operator = key
-      ? await sessions.operatorWith(fingerprint(key))
-      : fromUi && (await sessions.operatorOf(request));
+      ? await findOperatorByKey(deps, key)
+      : fromUi && (await operatorOfSession(deps, request));
     if (!operator)
       throw new Problem(401, 'unauthorized', 'Sign in at /console, or send a key with the scope operate.');
   });
 
   for (const direction of ['encode', 'decode'] as const) {
     // One payload whose key has been retired must not hide the rest.
-    const convert = async (payload: Payload) =>
-      (await codec[direction]([payload]).catch(() => []))[0] ?? payload;
+    async function convert(payload: Payload): Promise<Payload> {
+      const [converted = payload] = await codec[direction]([payload]).catch(() => []);
+      return converted;
+    }
+
     app.options(`/${direction}`, { schema: { hide: true } }, (_request, reply) => reply.code(204).send());
     app.post(
       `/${direction}`,

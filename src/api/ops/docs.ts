@@ -5,7 +5,7 @@ import { version } from '../../contract/version.js';
 import type { App } from '../http/app.js';
 
 /** Must come before the routes that it is to describe. */
-export async function collectSchemas(app: App) {
+export async function collectSchemas(app: App): Promise<void> {
   await app.register(swagger, {
     openapi: {
       openapi: '3.1.0',
@@ -22,7 +22,7 @@ export async function collectSchemas(app: App) {
   });
 }
 
-export async function docsRoutes(app: App) {
+export async function docsRoutes(app: App): Promise<void> {
   app.get('/openapi.json', { schema: { hide: true } }, () => app.swagger());
   await app.register(swaggerUi, {
     routePrefix: '/docs',

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { Dependencies } from '../../operations/dependencies.js';
-import { ping } from '../../store/database.js';
+import { checkReadiness } from '../../operations/health.js';
 import type { App } from '../http/app.js';
 
 const tags = ['Health'];
@@ -10,14 +10,11 @@ const Readiness = z.object({
   checks: z.object({ postgres: z.boolean(), temporal: z.boolean(), workers: z.boolean().optional() }),
 });
 
-export function healthRoutes(app: App, deps: Dependencies, workersArePolling: () => boolean | undefined) {
-  const { db, workflows, shared, settings } = deps;
-  const passes = (check: Promise<unknown>) =>
-    Promise.race([
-      check.then(() => true).catch(() => false),
-      new Promise<boolean>((resolve) => setTimeout(resolve, 2000, false).unref()),
-    ]);
-
+export function healthRoutes(
+  app: App,
+  deps: Dependencies,
+  workersArePolling: () => boolean | undefined,
+): void {
   app.get(
     '/healthz',
     {
@@ -46,17 +43,8 @@ export function healthRoutes(app: App, deps: Dependencies, workersArePolling: ()
       },
     },
     async (_request, reply) => {
-      // Shared, so that a flood of probes is one query at a time.
-      const [postgres, temporal] = await Promise.all([
-        passes(shared.once('ping Postgres', () => ping(db))),
-        passes(shared.once('ping Temporal', () => workflows.ping())),
-      ]);
-      const workers = workersArePolling();
-      const whole = postgres && temporal && workers !== false;
-      const status = whole ? 'ready' : postgres && settings.roles.includes('api') ? 'degraded' : 'not_ready';
-      return reply
-        .code(status === 'not_ready' ? 503 : 200)
-        .send({ status, checks: { postgres, temporal, workers } });
+      const readiness = await checkReadiness(deps, workersArePolling());
+      return reply.code(readiness.status === 'not_ready' ? 503 : 200).send(readiness);
     },
   );
 }

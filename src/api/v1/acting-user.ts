@@ -1,14 +1,15 @@
 import type { Relayed } from '../../acrobat-sign/relay.js';
-import type { Sql } from '../../store/database.js';
-import { requireCustomer, UserName } from './customer-view.js';
-import { invalidField } from '../http/problems.js';
+import { UserName } from '../../contract/queries.js';
+import type { Dependencies } from '../../operations/dependencies.js';
+import { invalidField } from '../../operations/errors.js';
+import { hasATokenForEachUser } from '../../operations/proxy.js';
 
 /**
  * Whom a proxied call is made as. A partner names the user with `?user=` or with Adobe's `x-api-user`,
  * on either platform. The consent flow wants that header; Embed 2.0 refuses it, and wants the user's own token.
  */
 export async function actingUser(
-  sql: Sql,
+  deps: Dependencies,
   customerId: string,
   { path, headers }: Pick<Relayed, 'path' | 'headers'>,
 ): Promise<Pick<Relayed, 'path' | 'headers'> & { user?: string }> {
@@ -25,8 +26,7 @@ export async function actingUser(
   const others = query.split('&').filter((part) => part && !new URLSearchParams(part).has('user'));
   const onward = others.length > 0 ? `${resource}?${others.join('&')}` : resource;
 
-  if ((await requireCustomer(sql, customerId)).platform === 'embed2')
-    return { path: onward, headers: otherHeaders, user };
+  if (await hasATokenForEachUser(deps, customerId)) return { path: onward, headers: otherHeaders, user };
   const asHeader = header ?? `${user.includes('@') ? 'email' : 'userid'}:${user}`;
   return { path: onward, headers: { ...otherHeaders, 'x-api-user': asHeader } };
 }

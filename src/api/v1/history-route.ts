@@ -4,10 +4,11 @@ import { History } from '../../contract/history.js';
 import { readHistory } from '../../operations/history/read.js';
 import { needs } from '../http/access.js';
 import type { App } from '../http/app.js';
-import { IdParams, requireCustomer } from './customer-view.js';
+import { IdParams } from '../../contract/queries.js';
+import { requireCustomer } from '../../operations/customers.js';
 import { problems } from '../http/problems.js';
 
-export function historyRoute(app: App, deps: Dependencies) {
+export function historyRoute(app: App, deps: Dependencies): void {
   app.get(
     '/customers/:id/history',
     {
@@ -29,7 +30,6 @@ export function historyRoute(app: App, deps: Dependencies) {
         response: { 200: History, ...problems(404) },
       },
     },
-    async ({ params, query }) =>
-      readHistory(deps, (await requireCustomer(deps.db, params.id)).id, query.runs),
+    async ({ params, query }) => readHistory(deps, await requireCustomer(deps, params.id), query.runs),
   );
 }

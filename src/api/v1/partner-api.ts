@@ -1,7 +1,6 @@
 import type { Dependencies } from '../../operations/dependencies.js';
 import { requireKeys } from '../http/access.js';
 import type { App } from '../http/app.js';
-import { recordActions } from '../http/audit.js';
 import { consentRoutes } from './consent-routes.js';
 import { customerRoutes } from './customer-routes.js';
 import { eventRoutes } from './event-routes.js';
@@ -11,9 +10,8 @@ import { tokenRoutes } from './token-routes.js';
 import { userRoutes } from './user-routes.js';
 
 /** Everything under `/v1`. */
-export async function partnerApi(app: App, deps: Dependencies) {
+export async function partnerApi(app: App, deps: Dependencies): Promise<void> {
   requireKeys(app, deps);
-  recordActions(app, deps);
   customerRoutes(app, deps);
   historyRoute(app, deps);
   consentRoutes(app, deps);

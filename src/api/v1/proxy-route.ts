@@ -1,23 +1,30 @@
-import type { z } from 'zod';
 import { classify, type AdobeError } from '../../acrobat-sign/errors.js';
 import { holdIfSmall, pathWithinApi, relay, type Relayed } from '../../acrobat-sign/relay.js';
-import { REASONS } from '../../contract/reasons.js';
+import { IdParams } from '../../contract/queries.js';
+import { explain } from '../../contract/reasons.js';
+import type { TokenView } from '../../contract/views.js';
+import { invalidField } from '../../operations/errors.js';
+import { replaceRefusedToken } from '../../operations/proxy.js';
+import { readToken } from '../../operations/tokens.js';
 import type { Dependencies } from '../../operations/dependencies.js';
 import { needs } from '../http/access.js';
 import { actingUser } from './acting-user.js';
 import type { App } from '../http/app.js';
-import { IdParams } from './customer-view.js';
-import { invalidField, Problem } from '../http/problems.js';
-import { tokenFor, type Token } from './token-routes.js';
+import { Problem } from '../http/problems.js';
 
-type Token = z.output<typeof Token>;
+const UNTRUSTED_HOST = explain({
+  platform: 'oauth',
+  status: 'connected',
+  reason: 'untrusted_host',
+  adobeCode: null,
+});
 
-export function proxyRoute(app: App, deps: Dependencies) {
+export function proxyRoute(app: App, deps: Dependencies): void {
   app.removeAllContentTypeParsers();
   app.addContentTypeParser('*', (_request, _body, done) => done(null));
 
-  async function send({ apiAccessPoint, accessToken }: Token, call: Relayed) {
-    if (!deps.sign.trusted(apiAccessPoint)) throw new Problem(502, 'untrusted_host', REASONS.untrusted_host);
+  async function send({ apiAccessPoint, accessToken }: TokenView, call: Relayed) {
+    if (!deps.sign.trusted(apiAccessPoint)) throw new Problem(502, 'untrusted_host', UNTRUSTED_HOST);
     const count = (outcome: string) => deps.metrics.countCall('proxy', apiAccessPoint, outcome);
     const answer = await relay(apiAccessPoint, accessToken, call).catch((error: unknown) => {
       const { code, message } = error as AdobeError;
@@ -29,14 +36,6 @@ export function proxyRoute(app: App, deps: Dependencies) {
     return answer;
   }
 
-  /** Of many calls that fail together, only the first need refresh. A refresh finds the shard too. */
-  const betterThan = (used: Token, stale: 'expiresAt' | 'apiAccessPoint', id: string, user?: string) =>
-    tokenFor(deps, id, {
-      user,
-      refreshIf: ({ expiresAt, apiAccessPoint }) =>
-        ({ expiresAt: expiresAt.toISOString(), apiAccessPoint })[stale] === used[stale],
-    });
-
   app.route({
     method: ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'],
     url: '/customers/:id/sign/*',
@@ -45,8 +44,8 @@ export function proxyRoute(app: App, deps: Dependencies) {
     async handler({ params: { id }, raw, method, headers, url }, reply) {
       const path = pathWithinApi(url.split('/').slice(5).join('/'));
       if (path === undefined) throw invalidField('path', 'must stay below api/rest/v6/');
-      const { user, ...onward } = await actingUser(deps.db, id, { path, headers });
-      const token = await tokenFor(deps, id, { user });
+      const { user, ...onward } = await actingUser(deps, id, { path, headers });
+      const used = await readToken(deps, id, { user });
 
       const over = new AbortController();
       reply.raw.once('close', () => {
@@ -59,15 +58,10 @@ export function proxyRoute(app: App, deps: Dependencies) {
       });
       const call = { method, ...onward, body, signal: over.signal };
 
-      let answer = await send(token, call);
+      let answer = await send(used.token, call);
       if (answer.stale) {
-        const better = await betterThan(
-          token,
-          answer.stale === 'token' ? 'expiresAt' : 'apiAccessPoint',
-          id,
-          user,
-        );
-        if (Buffer.isBuffer(body)) answer = await send(better, call);
+        const replacement = await replaceRefusedToken(deps, id, { used, stale: answer.stale, user });
+        if (replacement && Buffer.isBuffer(body)) answer = await send(replacement.token, call);
       }
       return reply.code(answer.status).headers(answer.headers).send(answer.body);
     },

@@ -1,16 +1,16 @@
 import type { Logger } from 'pino';
 import { checkPlatforms } from '../../operations/check-platforms.js';
 import type { Settings } from '../../settings/settings.js';
-import { listApiKeys } from '../../store/api-keys.js';
+import { listApiKeys } from '../../operations/access.js';
 import { openDatabase, ping } from '../../store/database.js';
-import { checkKeys, findUnreadableGrants } from '../../store/keys.js';
-import { pendingMigrations } from '../../store/migrate.js';
-import { check, failed, ok, warning } from './check.js';
+import { checkKeys, findUnreadableGrants } from '../../operations/keys/check.js';
+import { countPendingMigrations } from '../../store/migrate.js';
+import { check, failed, ok, warning, type Finding } from './check.js';
 
 const RESTORE_KEY =
   'Put the key that encrypted the tokens in ENCRYPTION_KEYS. "keys status" says what needs which.';
 
-export async function* checkDatabase(settings: Settings, log: Logger) {
+export async function* checkDatabase(settings: Settings, log: Logger): AsyncGenerator<Finding> {
   const { database, keyring, apiKey, platform } = settings;
   const db = openDatabase(database, log);
   try {
@@ -29,7 +29,7 @@ export async function* checkDatabase(settings: Settings, log: Logger) {
       'migrations',
       'Give the user in DATABASE_URL the right to read the schema.',
       async () => {
-        const pending = await pendingMigrations(db);
+        const pending = await countPendingMigrations(db);
         return pending === 0
           ? ok('Up to date.')
           : failed(`${pending} not yet applied.`, 'Start "serve" once; it applies them.');
@@ -40,14 +40,14 @@ export async function* checkDatabase(settings: Settings, log: Logger) {
 
     yield check('encryption keys', RESTORE_KEY, async () => {
       await checkKeys(db, keyring, { remember: false });
-      const { read, unreadable } = await findUnreadableGrants(db, keyring);
-      if (unreadable.length === 0) return ok(`They open all ${read} stored grants.`);
+      const { total, customerIds: unreadable } = await findUnreadableGrants(db, keyring);
+      if (unreadable.length === 0) return ok(`They open all ${total} stored grants.`);
       const some = unreadable
         .slice(0, 5)
         .map((id) => JSON.stringify(id))
         .join(', ');
       return failed(
-        `${unreadable.length} of ${read} grants do not open, as of ${some}.`,
+        `${unreadable.length} of ${total} grants do not open, as of ${some}.`,
         `${RESTORE_KEY} A damaged row needs a new consent.`,
       );
     });
@@ -58,7 +58,7 @@ export async function* checkDatabase(settings: Settings, log: Logger) {
     });
 
     yield check('API keys', 'Check the database.', async () =>
-      apiKey || (await listApiKeys(db)).some(({ revokedAt }) => !revokedAt)
+      apiKey || (await listApiKeys({ db })).some(({ revokedAt }) => !revokedAt)
         ? ok('There is a key to call the API with.')
         : warning('There is no key, so nobody can call the API.', 'Set API_KEY, or run "api-keys create".'),
     );

@@ -16,89 +16,111 @@ export interface BadRow {
 
 const FLAGS: Record<string, boolean> = { true: true, yes: true, 1: true, false: false, no: false, 0: false };
 
+type Cells = Partial<Record<Field, string>>;
+
 /** Checks every row as the API would, and the rows against each other. A row that is there twice counts once. */
-export function checkRows(raws: RawRow[]) {
-  const [byId, byEmail] = [new Map<string, Row>(), new Map<string, Row>()];
+export function checkRows(rawRows: RawRow[]): { rows: Row[]; bad: BadRow[] } {
+  const earlier: EarlierRows = { byId: new Map(), byEmail: new Map(), byToken: new Map() };
   const bad: BadRow[] = [];
-  for (const raw of raws) {
-    const { line } = raw;
-    const row = raw.problem ? [raw.problem] : readRow(raw);
-    if (Array.isArray(row)) {
-      bad.push(...row.map((problem) => ({ line, problem })));
+
+  for (const rawRow of rawRows) {
+    const { line } = rawRow;
+    const { row, problems } = readRow(rawRow);
+    bad.push(...problems.map((problem) => ({ line, problem })));
+    if (!row) continue;
+
+    const sameId = earlier.byId.get(row.request.id);
+    if (isDeepStrictEqual({ ...sameId, line }, row)) continue;
+    const clash = findClash(row, earlier);
+    if (clash) {
+      bad.push({ line, problem: clash });
       continue;
     }
-    const [sameId, sameEmail] = [byId.get(row.request.id), byEmail.get(row.request.admin.email)];
-    if (sameId) {
-      if (!isDeepStrictEqual({ ...sameId, line }, row))
-        bad.push({ line, problem: `id: is also on line ${sameId.line}, with other details` });
-    } else if (sameEmail && !(sameEmail.request.existingAccount && row.request.existingAccount)) {
-      bad.push({
-        line,
-        problem: `email: is also on line ${sameEmail.line}, and Adobe gives an email one account`,
-      });
-    } else {
-      byId.set(row.request.id, row);
-      byEmail.set(row.request.admin.email, row);
-    }
+    earlier.byId.set(row.request.id, row);
+    earlier.byEmail.set(row.request.admin.email, row);
+    if (row.grant) earlier.byToken.set(row.grant.refreshToken, row);
   }
-  return { rows: [...byId.values()], bad };
+  return { rows: [...earlier.byId.values()], bad };
 }
 
-function readRow({ line, cells }: RawRow): Row | string[] {
+type EarlierRows = Record<'byId' | 'byEmail' | 'byToken', Map<string, Row>>;
+
+function findClash({ request, grant }: Row, { byId, byEmail, byToken }: EarlierRows): string | undefined {
+  const sameId = byId.get(request.id);
+  if (sameId) return `id: is also on line ${sameId.line}, with other details`;
+
+  const sameToken = grant && byToken.get(grant.refreshToken);
+  if (sameToken) return `refreshToken: is also on line ${sameToken.line}, and a grant can have one customer`;
+
+  const sameEmail = byEmail.get(request.admin.email);
+  const neitherIsCreated = sameEmail?.request.existingAccount && request.existingAccount;
+  if (sameEmail && !neitherIsCreated)
+    return `email: is also on line ${sameEmail.line}, and Adobe gives an email one account`;
+  return undefined;
+}
+
+/** The row is absent if there is any problem. */
+function readRow({ line, cells, problem }: RawRow): { row?: Row; problems: string[] } {
+  if (problem) return { problems: [problem] };
+
   const problems: string[] = [];
-  const given: Partial<Record<Field, string>> = {};
+  const given: Cells = {};
   for (const [heading, value] of cells) {
     const field = fieldOf(heading);
     if (!field || !value) continue;
-    if ((given[field] ??= value) !== value) problems.push(`${field}: is given twice, differently`);
+    given[field] ??= value;
+    if (given[field] !== value) problems.push(`${field}: is given twice, differently`);
   }
-  const {
-    email,
-    firstName,
-    lastName,
-    phone,
-    title,
-    refreshToken,
-    apiAccessPoint,
-    seats,
-    accountType,
-    existingAccount,
-    ...rest
-  } = given;
 
-  const { data: request, error } = CustomerRequest.safeParse(
-    withoutGaps({
-      ...rest,
-      admin: withoutGaps({ email, firstName, lastName, phone, title }),
-      seats: seats && /^\d+$/.test(seats) ? Number(seats) : seats,
-      accountType: accountType?.toUpperCase(),
-      existingAccount: refreshToken ? true : (FLAGS[existingAccount?.toLowerCase() ?? ''] ?? existingAccount),
-    }),
-  );
+  const { data: request, error } = CustomerRequest.safeParse(requestOf(given));
   for (const { field, message } of error ? fieldErrors(error) : []) {
     const name = field.replace('admin.', '') as Field;
     problems.push(`${name}: ${given[name] ? message : 'is missing'}`);
   }
-  if (/^\d([.,]\d+)?E\+\d+$/.test(given.id ?? ''))
+  if (/^\d(?:[.,]\d+)?E\+\d+$/.test(given.id ?? '')) {
     problems.push('id: was rounded by a spreadsheet; format the column as text');
+  }
+  problems.push(...grantProblems(given));
+  if (!request || problems.length > 0) return { problems };
 
-  const accessPoint = tidyAccessPoint(apiAccessPoint ?? '');
-  if (refreshToken && !/^[\x21-\x7e]{1,2000}$/.test(refreshToken))
-    problems.push('refreshToken: is not a token');
-  if (refreshToken && !accessPoint)
+  const { refreshToken } = given;
+  const apiAccessPoint = tidyAccessPoint(given.apiAccessPoint ?? '');
+  const row: Row = { line, request };
+  if (refreshToken && apiAccessPoint) row.grant = { refreshToken, apiAccessPoint };
+  return { row, problems };
+}
+
+/** The body that the API would be sent for these cells. What cannot be converted stays text, for the schema to refuse. */
+function requestOf(given: Cells): object {
+  const { email, firstName, lastName, phone, title, seats, existingAccount = '' } = given;
+  return withoutGaps({
+    id: given.id,
+    admin: withoutGaps({ email, firstName, lastName, phone, title }),
+    countryCode: given.countryCode,
+    company: given.company,
+    locale: given.locale,
+    accountType: given.accountType?.toUpperCase(),
+    seats: seats && /^\d+$/.test(seats) ? Number(seats) : seats,
+    returnUrl: given.returnUrl,
+    existingAccount: given.refreshToken
+      ? true
+      : (FLAGS[existingAccount.toLowerCase()] ?? given.existingAccount),
+  });
+}
+
+function grantProblems({ refreshToken, apiAccessPoint }: Cells): string[] {
+  if (!refreshToken)
+    return apiAccessPoint ? ['refreshToken: is missing, though the row has an apiAccessPoint'] : [];
+  const problems: string[] = [];
+  if (!/^[\x21-\x7e]{1,2000}$/.test(refreshToken)) problems.push('refreshToken: is not a token');
+  if (!tidyAccessPoint(apiAccessPoint ?? '')) {
     problems.push(
       'apiAccessPoint: must be a URL such as https://api.na1.adobesign.com/, to adopt a refreshToken',
     );
-  if (apiAccessPoint && !refreshToken)
-    problems.push('refreshToken: is missing, though the row has an apiAccessPoint');
-
-  if (!request || problems.length > 0) return problems;
-  return {
-    line,
-    request,
-    ...(refreshToken && accessPoint && { grant: { refreshToken, apiAccessPoint: accessPoint } }),
-  };
+  }
+  return problems;
 }
 
-const withoutGaps = (fields: object) =>
-  Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined));
+function withoutGaps(fields: object): object {
+  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined));
+}

@@ -1,63 +1,120 @@
-import { createPayloadCodec } from '../../crypto/payload-codec.js';
-import type { Dependencies } from '../dependencies.js';
-import { findActions } from '../../store/actions.js';
-import { findEventsOf, type StoredEvent } from '../../store/events.js';
-import { TemporalUnavailable } from '../../temporal/workflows.js';
-import { onboardingId, tokensId } from '../../contract/workflows.js';
 import type { History, HistoryEntry } from '../../contract/history.js';
+import { onboardingId, tokensId } from '../../contract/workflows.js';
+import { createPayloadCodec } from '../../crypto/payload-codec.js';
+import { findActions, type StoredAction } from '../../store/actions.js';
+import type { Customer } from '../../store/customers.js';
+import { findEventsOf, findLastErasure, type StoredEvent } from '../../store/events.js';
+import type { Dependencies } from '../dependencies.js';
+import { TemporalUnavailable } from '../errors.js';
 import { entriesOfRun } from './run-entries.js';
 
 const MOST_ROWS = 500;
 
+interface WorkflowHistory {
+  /** The entries of each run, oldest run first. */
+  runs: HistoryEntry[][];
+  hasEarlierRuns: boolean;
+}
+
 /**
- * A customer's timeline, with the last `runs` runs of each workflow. Events and actions are always in
+ * A customer's timeline, with the last `runCount` runs of each workflow. Events and actions are always in
  * it, so it still tells the story when Temporal has forgotten its part or cannot be reached.
  */
-export async function readHistory(deps: Dependencies, id: string, runs: number): Promise<History> {
-  const [events, actions] = [
-    await findEventsOf(deps.db, id, MOST_ROWS),
-    await findActions(deps.db, id, MOST_ROWS),
-  ];
-  const workflows = await Promise.all(
-    [onboardingId(id), tokensId(id)].map((one) => readWorkflow(deps, one, runs)),
-  ).catch((error: unknown) => {
-    if (!(error instanceof TemporalUnavailable)) throw error;
-    return undefined;
-  });
-  const steps = workflows?.flatMap(({ entries }) => entries) ?? [];
+export async function readHistory(deps: Dependencies, { id }: Customer, runCount: number): Promise<History> {
+  const events = await findEventsOf(deps.db, id, MOST_ROWS);
+  const actions = await findActions(deps.db, id, MOST_ROWS);
+  const steps = await readSteps(deps, id, runCount, events);
 
-  const items: HistoryEntry[] = [
-    ...actions.toReversed().map(({ action, createdAt, keyId, keyName }) => ({
-      at: createdAt.toISOString(),
-      source: 'action' as const,
-      name: action,
-      summary: `${keyName} called ${action}`,
-      state: 'done' as const,
-      key: { id: keyId, name: keyName },
-    })),
-    ...steps,
+  const items = [
+    ...actions.toReversed().map(entryOfAction),
+    ...(steps?.entries ?? []),
     ...events.toReversed().map(entryOfEvent),
   ];
   return {
-    items: items.sort((a, b) => Date.parse(a.at) - Date.parse(b.at)),
-    temporal: !workflows ? 'unavailable' : steps.length > 0 ? 'read' : 'expired',
-    truncated:
-      [events.length, actions.length].includes(MOST_ROWS) || Boolean(workflows?.some(({ more }) => more)),
+    items: items.sort((one, other) => Date.parse(one.at) - Date.parse(other.at)),
+    temporal: stateOfTemporal(steps?.entries),
+    truncated: events.length === MOST_ROWS || actions.length === MOST_ROWS || Boolean(steps?.hasEarlierRuns),
   };
 }
 
-async function readWorkflow({ workflows, keyring }: Dependencies, workflowId: string, most: number) {
-  const { runIds, pending } = await workflows.runsOf(workflowId, most + 1);
-  const runs = runIds.slice(0, most).map(async (runId, index) => {
-    const events = (await workflows.history(workflowId, runId))?.events ?? [];
-    const entries = await entriesOfRun(events, index === 0 ? pending : [], createPayloadCodec(keyring));
-    return entries.map((entry) => ({ ...entry, workflowId, runId }));
-  });
-  return { entries: (await Promise.all(runs)).toReversed().flat(), more: runIds.length > most };
+function stateOfTemporal(entries: HistoryEntry[] | undefined): History['temporal'] {
+  if (!entries) return 'unavailable';
+  return entries.length > 0 ? 'read' : 'expired';
 }
 
-function entryOfEvent({ type, createdAt, data: { status, reason, day, userId } }: StoredEvent): HistoryEntry {
-  const became = status ? `Became ${status}${reason ? ` (${reason})` : ''}` : 'Erased';
-  const summary = day ? `Reminder for day ${day}` : userId ? `Added the user ${userId}` : became;
-  return { at: createdAt.toISOString(), source: 'event', name: type, summary, state: 'done' };
+/** Nothing if Temporal cannot be reached. */
+async function readSteps(
+  deps: Dependencies,
+  id: string,
+  runCount: number,
+  events: StoredEvent[],
+): Promise<{ entries: HistoryEntry[]; hasEarlierRuns: boolean } | undefined> {
+  let onboarding: WorkflowHistory;
+  let tokens: WorkflowHistory;
+  try {
+    [onboarding, tokens] = await Promise.all([
+      readWorkflow(deps, onboardingId(id), runCount),
+      readWorkflow(deps, tokensId(id), runCount),
+    ]);
+  } catch (error) {
+    if (error instanceof TemporalUnavailable) return undefined;
+    throw error;
+  }
+
+  const hasEarlierRuns = onboarding.hasEarlierRuns || tokens.hasEarlierRuns;
+  const erasedAt = await findLastErasure(deps.db, id);
+  if (!erasedAt) return { entries: [...onboarding.runs, ...tokens.runs].flat(), hasEarlierRuns };
+
+  // An erased customer had the same workflow ids, and its token workflow goes on until its grant is revoked.
+  const connectedAt = events.findLast(({ type }) => type === 'customer.connected')?.createdAt;
+  const ownOnboardings = onboarding.runs.filter(([first]) => first && new Date(first.at) >= erasedAt);
+  const ownTokenSteps = tokens.runs.flat().filter(({ at }) => connectedAt && new Date(at) >= connectedAt);
+  return { entries: [...ownOnboardings.flat(), ...ownTokenSteps], hasEarlierRuns };
+}
+
+async function readWorkflow(
+  { workflows, keyring }: Dependencies,
+  workflowId: string,
+  runCount: number,
+): Promise<WorkflowHistory> {
+  const { runIds, pending } = await workflows.runsOf(workflowId, runCount + 1);
+  const runs = runIds.slice(0, runCount).map(async (runId, index) => {
+    const history = await workflows.history(workflowId, runId);
+    const isNewest = index === 0;
+    const entries = await entriesOfRun(
+      history?.events ?? [],
+      isNewest ? pending : [],
+      createPayloadCodec(keyring),
+    );
+    return entries.map((entry) => ({ ...entry, workflowId, runId }));
+  });
+  return { runs: (await Promise.all(runs)).toReversed(), hasEarlierRuns: runIds.length > runCount };
+}
+
+function entryOfAction({ action, createdAt, keyId, keyName }: StoredAction): HistoryEntry {
+  return {
+    at: createdAt.toISOString(),
+    source: 'action',
+    name: action,
+    summary: `${keyName} called ${action}`,
+    state: 'done',
+    key: { id: keyId, name: keyName },
+  };
+}
+
+function entryOfEvent(event: StoredEvent): HistoryEntry {
+  return {
+    at: event.createdAt.toISOString(),
+    source: 'event',
+    name: event.type,
+    summary: summaryOf(event),
+    state: 'done',
+  };
+}
+
+function summaryOf({ type, data: { status, reason, day, userId } }: StoredEvent): string {
+  if (day) return `Reminder for day ${day}`;
+  if (userId) return `Added the user ${userId}`;
+  if (!status) return type;
+  return reason ? `Became ${status} (${reason})` : `Became ${status}`;
 }

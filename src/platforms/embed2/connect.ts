@@ -1,26 +1,23 @@
-import type { Dependencies } from '../../operations/dependencies.js';
-import { placeOf } from '../oauth/locate.js';
-import { changeCustomer, updateCustomer, withCustomer } from '../../store/customers.js';
+import { withCustomerInEpoch } from '../../customers/epoch.js';
+import { markConnectedOnEmbed2 } from '../../customers/transitions.js';
+import type { Customer } from '../../store/customers.js';
 import { findUser, saveUserToken } from '../../store/users.js';
-import { mintToken } from './tokens.js';
+import { placeOf } from '../../tokens/place.js';
+import type { Embed2Dependencies } from './dependencies.js';
+import { asUser, mintToken } from './mint.js';
 
-/** Proves that the admin can be given a token, and learns from it where the account lives. */
-export async function connect(deps: Dependencies, id: string) {
+/** Verifies that the admin can be given a token, and learns from it where the account lives. */
+export async function connect(deps: Embed2Dependencies, customer: Customer): Promise<void> {
   const { db, sign, keyring, log } = deps;
-  const admin = (await findUser(db, id))?.user;
+  const admin = (await findUser(db, customer.id))?.user;
   if (!admin) return;
-  const token = await mintToken(deps, admin.address);
-  const place = placeOf(await sign.locateAccount(token.accessToken));
-  await withCustomer(db, id, async (tx, customer) => {
-    if (customer.status !== 'provisioning') return;
-    await saveUserToken(tx, keyring, admin, token);
-    await updateCustomer(tx, customer, { status: 'connected', userId: admin.userId, ...place });
-    log.info({ customerId: id, shard: place.shard }, 'Connected');
-  });
-}
 
-/** Takes a disconnected customer through the workflow again, which finds its account and admin stored. */
-export async function reconnect({ db, workflows }: Dependencies, id: string) {
-  const customer = await changeCustomer(db, id, ['disconnected'], { status: 'provisioning' });
-  if (customer?.status === 'provisioning') await workflows.startOnboarding(id, { platform: 'embed2' });
+  const token = await mintToken(deps, admin.address);
+  const place = placeOf(await asUser(() => sign.locateAccount(token.accessToken)));
+  await withCustomerInEpoch(db, customer, async (tx, locked) => {
+    const { applied } = await markConnectedOnEmbed2(tx, locked, admin.userId, place);
+    if (!applied) return;
+    await saveUserToken(tx, keyring, admin, token);
+    log.info({ customerId: customer.id, shard: place.shard }, 'Connected');
+  });
 }

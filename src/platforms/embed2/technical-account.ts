@@ -1,20 +1,32 @@
 import { alreadyExists, isStaleToken } from '../../acrobat-sign/embed2-errors.js';
-import type { Via } from '../../acrobat-sign/embed2.js';
+import type { Embed2Client, Via } from '../../acrobat-sign/embed2.js';
 import { fingerprint } from '../../crypto/secrets.js';
-import type { Dependencies } from '../../operations/dependencies.js';
+import type { Settings } from '../../settings/settings.js';
+import type { Sql } from '../../store/database.js';
+import type { TokenDependencies } from '../../tokens/dependencies.js';
 import { createPartner } from '../partner.js';
-import { createThrottle } from '../throttle.js';
+import { createThrottle, type Throttle } from '../throttle.js';
 import { keepTechnicalToken } from './technical-token.js';
 
-export type TechnicalAccount = ReturnType<typeof createTechnicalAccount>;
+type GatewayCall = <Reply>(request: (via: Via) => Promise<Reply>) => Promise<Reply>;
 
 /** The partner on Embed 2.0. Calls made through it get its token and shard, and respect its rate limit. */
-export function createTechnicalAccount(deps: Omit<Dependencies, 'technical' | 'partner'>) {
-  const { embed2, settings } = deps;
-  const identity = `technical ${settings.embed2.discoveryUrl} ${settings.embed2.credentials?.client_id ?? ''}`;
-  const token = keepTechnicalToken(deps);
+export interface TechnicalAccount {
+  accessPoint: () => Promise<string>;
+  call: GatewayCall;
+  /** Look-ups run into Adobe's cap on identical GETs. That wait is kept apart, so that it holds up no user's token. */
+  lookUp: GatewayCall;
+  stop: () => void;
+}
 
-  async function withToken<T>(request: (bearer: string) => Promise<T>) {
+export function createTechnicalAccount(
+  deps: TokenDependencies & { db: Sql; embed2: Embed2Client; settings: Settings },
+): TechnicalAccount {
+  const { db, now, embed2, settings } = deps;
+  const identity = `technical ${settings.embed2.discoveryUrl} ${settings.embed2.credentials?.client_id ?? ''}`;
+  const token = keepTechnicalToken(deps, embed2);
+
+  async function withToken<Reply>(request: (bearer: string) => Promise<Reply>): Promise<Reply> {
     const bearer = await token.get();
     try {
       return await request(bearer);
@@ -26,30 +38,31 @@ export function createTechnicalAccount(deps: Omit<Dependencies, 'technical' | 'p
   }
 
   // The shard is stored only once the partner is registered, so that both happen once.
-  const partner = createPartner(deps, identity, () =>
-    withToken(async (bearer) => {
-      const found = await embed2.locatePartner(bearer);
-      await embed2.register({ bearer, accessPoint: found.apiAccessPoint }).catch((error: unknown) => {
-        if (!alreadyExists(error)) throw error;
-      });
-      return found;
-    }),
-  );
+  async function locateAndRegister(bearer: string): Promise<{ apiAccessPoint: string }> {
+    const found = await embed2.locatePartner(bearer);
+    try {
+      await embed2.register({ bearer, accessPoint: found.apiAccessPoint });
+    } catch (error) {
+      if (!alreadyExists(error)) throw error;
+    }
+    return found;
+  }
 
-  const through =
-    (limit: typeof partner.call) =>
-    async <T>(request: (via: Via) => Promise<T>) => {
-      const accessPoint = await partner.accessPoint();
-      return limit(() => withToken((bearer) => request({ bearer, accessPoint })));
-    };
+  const partner = createPartner(deps, identity, () => withToken(locateAndRegister));
+  const lookUps = createThrottle(db, now, fingerprint(`look-ups ${identity}`));
 
-  // Look-ups run into Adobe's cap on identical GETs, and that wait must not hold up users' tokens.
-  const lookUps = createThrottle(deps, fingerprint(`look-ups ${identity}`));
+  async function callUnder<Reply>(throttle: Throttle, request: (via: Via) => Promise<Reply>): Promise<Reply> {
+    const accessPoint = await partner.accessPoint();
+    return throttle.call(() => withToken((bearer) => request({ bearer, accessPoint })));
+  }
 
   return {
     accessPoint: partner.accessPoint,
-    call: through(partner.call),
-    lookUp: through((request) => partner.respectThrottle().then(() => lookUps.call(request))),
+    call: (request) => callUnder(partner, request),
+    async lookUp(request) {
+      await partner.refuseWhileWaiting();
+      return callUnder(lookUps, request);
+    },
     stop: token.stop,
   };
 }

@@ -1,60 +1,70 @@
+import type { Embed2Client } from '../../acrobat-sign/embed2.js';
 import { isAdobeError } from '../../acrobat-sign/errors.js';
-import type { Dependencies } from '../../operations/dependencies.js';
-import { isGood } from '../../tokens/serve-or-renew.js';
-import { after, between, SECOND, throttleWait, tokenTimes } from '../../tokens/schedule.js';
-import type { TokenTimes } from '../../store/grants.js';
+import { addMs, msBetween, SECOND } from '../../contract/time.js';
+import type { TokenTimes } from '../../store/renewals.js';
+import type { TokenDependencies } from '../../tokens/dependencies.js';
+import { isFresh, throttleWait, tokenTimes } from '../../tokens/schedule.js';
 
-const REST_AFTER_FAILURE = 2 * SECOND;
+const REST_AFTER_FAILURE_MS = 2 * SECOND;
+
+interface TechnicalToken {
+  get: () => Promise<string>;
+  /** Adobe has refused this token. A newer one is kept. */
+  forget: (refused: string) => void;
+  stop: () => void;
+}
 
 /**
  * The token that can act as any user of any customer. It lives in this process's memory alone, and is
  * renewed with hours to spare, so that an outage of Adobe's identity service goes unnoticed.
  */
-export function keepTechnicalToken({
-  embed2,
-  shared,
-  log,
-  now,
-}: Pick<Dependencies, 'embed2' | 'shared' | 'log' | 'now'>) {
+export function keepTechnicalToken(
+  { shared, log, now }: TokenDependencies,
+  embed2: Embed2Client,
+): TechnicalToken {
   let token: (TokenTimes & { value: string }) | undefined;
-  let failure: { error: unknown; count: number; retryAt: Date } | undefined;
+  let lastFailure: { error: unknown; count: number; retryAt: Date } | undefined;
   let timer: NodeJS.Timeout | undefined;
 
-  const renew = () =>
-    shared.once('technical token', async () => {
-      if (failure && failure.retryAt > now()) throw failure.error;
-      const askedAt = now();
-      try {
-        const { accessToken, lifeMs } = await embed2.technicalToken();
-        [token, failure] = [{ value: accessToken, ...tokenTimes(askedAt, lifeMs) }, undefined];
-        renewAt(token.refreshAfter);
-        return accessToken;
-      } catch (error) {
-        const count = failure?.count ?? 0;
-        const rest = isAdobeError(error, 'adobe_throttled') ? throttleWait(error, count) : REST_AFTER_FAILURE;
-        failure = { error, count: count + 1, retryAt: after(now(), rest) };
-        log.warn(`Could not get a technical token: ${(error as Error).message}`);
-        throw error;
-      }
-    });
+  async function fetchToken(): Promise<string> {
+    if (lastFailure && lastFailure.retryAt > now()) throw lastFailure.error;
+    const askedAt = now();
+    try {
+      const { accessToken, lifeMs } = await embed2.technicalToken();
+      token = { value: accessToken, ...tokenTimes(askedAt, lifeMs) };
+      lastFailure = undefined;
+      clearTimeout(timer);
+      timer = setTimeout(renewInBackground, msBetween(now(), token.refreshAfter)).unref();
+      return accessToken;
+    } catch (error) {
+      const count = lastFailure?.count ?? 0;
+      const restMs = isAdobeError(error, 'adobe_throttled')
+        ? throttleWait(error, count)
+        : REST_AFTER_FAILURE_MS;
+      lastFailure = { error, count: count + 1, retryAt: addMs(now(), restMs) };
+      log.warn(`Could not get a technical token: ${(error as Error).message}`);
+      throw error;
+    }
+  }
 
-  const renewAhead = () => void renew().catch(() => undefined);
+  function renew(): Promise<string> {
+    return shared.once('technical token', fetchToken);
+  }
 
-  function renewAt(time: Date) {
-    clearTimeout(timer);
-    timer = setTimeout(renewAhead, between(now(), time)).unref();
+  function renewInBackground(): void {
+    renew().catch(() => undefined);
   }
 
   return {
     async get() {
-      if (!token || !isGood(token, now())) return renew();
-      // The timer tries once. From then on each use does.
-      if (token.refreshAfter <= now()) renewAhead();
+      if (!token || !isFresh(token, now())) return renew();
+      // The timer tries once. If that fails, each use tries again.
+      if (token.refreshAfter <= now()) renewInBackground();
       return token.value;
     },
 
-    forget(value: string) {
-      if (token?.value === value) token = undefined;
+    forget(refused) {
+      if (token?.value === refused) token = undefined;
     },
 
     stop: () => clearTimeout(timer),

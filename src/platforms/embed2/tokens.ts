@@ -1,91 +1,125 @@
 import type { Reason } from '../../contract/reasons.js';
-import type { Dependencies } from '../../operations/dependencies.js';
-import { reportFailure } from '../../tokens/failures.js';
-import { LOCATE_AT_MOST_EVERY, placeOf, unlessFromAdobe } from '../oauth/locate.js';
-import { PATIENCE, serveOrRenew, type Reading, type Wanted } from '../../tokens/serve-or-renew.js';
-import { after, between, lifeOf, restAfterFailure, tokenTimes } from '../../tokens/schedule.js';
-import { updateCustomer, withCustomer } from '../../store/customers.js';
+import type { Status } from '../../contract/status.js';
+import { addMs, msBetween } from '../../contract/time.js';
+import { markTokenRenewed, recordPlace, recordReason } from '../../customers/transitions.js';
+import { withCustomer } from '../../store/customers.js';
 import { countRefresh } from '../../store/fleet.js';
 import {
   findUser,
-  leaseUser,
   openUserToken,
   saveUserFailure,
   saveUserToken,
-  type User,
+  takeUserLease,
+  type UserOfCustomer,
 } from '../../store/users.js';
+import { ignoreAdobeError, reportFailure } from '../../tokens/failures.js';
+import { LOCATE_AT_MOST_EVERY, placeOf } from '../../tokens/place.js';
+import type { Reading, TokenRequest } from '../../tokens/reading.js';
+import { lifeOf, restAfterFailure } from '../../tokens/schedule.js';
+import { LONGEST_WAIT_MS, serveOrRenew } from '../../tokens/serve-or-renew.js';
+import type { Embed2Dependencies } from './dependencies.js';
+import { mintToken } from './mint.js';
 
-export async function mintToken({ embed2, technical, now }: Dependencies, address: string) {
-  const askedAt = now();
-  const { accessToken, lifeMs } = await technical.call((via) => embed2.userToken(via, address));
-  return { accessToken, ...tokenTimes(askedAt, lifeMs) };
+interface UserWithToken extends UserOfCustomer {
+  decryptedToken: string;
 }
 
-/** A user's token, made when a reader wants one. Nothing if there is no such customer on Embed 2.0. */
+/** A user's token, made when a reader wants one. Returns nothing if there is no such customer on Embed 2.0. */
 export async function readUserToken(
-  deps: Dependencies,
+  deps: Embed2Dependencies,
   id: string,
-  wanted: Wanted,
+  request: TokenRequest,
 ): Promise<Reading | undefined> {
-  async function find() {
-    const { status, user } = (await findUser(deps.db, id, wanted.user)) ?? {};
-    if (!user) return { status };
-    const plain = openUserToken(deps.keyring, user);
-    // One that does not open is as good as expired, and is replaced like one.
-    const expired = { refreshedAt: new Date(0), expiresAt: new Date(lifeOf(user)) };
-    return { status, stored: { ...user, ...(!plain && expired), plain: plain ?? '' } };
-  }
-
+  const find = () => findUserWithToken(deps, id, request.user);
   const { status, stored } = await find();
-  if (status !== 'connected') return status && { outcome: 'not_connected', status };
+  if (!status) return undefined;
+  if (status !== 'connected') return { outcome: 'not_connected', status };
   if (!stored) return { outcome: 'no_such_user' };
 
-  return serveOrRenew(deps, stored, wanted, {
+  return serveOrRenew(deps, stored, request, {
     find,
-    renew: (seen, relocate) => renew(deps, seen, relocate),
-    serve: ({ plain, expiresAt, apiAccessPoint, webAccessPoint, shard }) => ({
-      outcome: 'token',
-      token: {
-        accessToken: plain,
-        tokenType: 'Bearer',
-        expiresAt: expiresAt.toISOString(),
-        apiAccessPoint,
-        webAccessPoint,
-        shard,
-      },
-    }),
+    renew: (seen, forced) => renewUserToken(deps, seen, forced),
+    serve,
   });
 }
 
-/** The lease is never extended: if it runs out, the worst is that Adobe makes a second token. */
-async function renew(deps: Dependencies, user: User & { isTheAdmin: boolean }, relocate: boolean) {
-  const { db, sign, keyring, now } = deps;
-  if (!(await leaseUser(db, user, PATIENCE.without))) return false;
-  // One user that Adobe refuses is not the whole customer's trouble.
-  const concernsCustomer = (reason: Reason | null) => user.isTheAdmin || reason !== 'adobe_refused';
+async function findUserWithToken(
+  { db, keyring }: Embed2Dependencies,
+  id: string,
+  name: string | undefined,
+): Promise<{ status?: Status; stored?: UserWithToken }> {
+  const { status, user } = (await findUser(db, id, name)) ?? {};
+  if (!user) return { status };
+  const decryptedToken = openUserToken(keyring, user);
+  if (decryptedToken) return { status, stored: { ...user, decryptedToken } };
 
-  let succeeded = true;
+  // A token that does not open is as good as expired, and is replaced like one.
+  const longExpired = { refreshedAt: new Date(0), expiresAt: new Date(lifeOf(user)) };
+  return { status, stored: { ...user, ...longExpired, decryptedToken: '' } };
+}
+
+function serve(user: UserWithToken): Reading {
+  const { decryptedToken: accessToken, apiAccessPoint, webAccessPoint, shard, epoch } = user;
+  const expiresAt = user.expiresAt.toISOString();
+  const token = {
+    accessToken,
+    tokenType: 'Bearer' as const,
+    expiresAt,
+    apiAccessPoint,
+    webAccessPoint,
+    shard,
+  };
+  return { outcome: 'token', token, epoch };
+}
+
+/** One user that Adobe refuses is not the whole customer's trouble. */
+function concernsCustomer(user: UserOfCustomer, reason: Reason | null): boolean {
+  return user.isTheAdmin || reason !== 'adobe_refused';
+}
+
+/** The lease is never extended: if it runs out, the worst is that Adobe makes a second token. */
+async function renewUserToken(
+  deps: Embed2Dependencies,
+  user: UserOfCustomer,
+  forceLookUp: boolean,
+): Promise<boolean> {
+  if (!(await takeUserLease(deps.db, user, LONGEST_WAIT_MS))) return false;
   try {
-    const token = await mintToken(deps, user.address);
-    const place =
-      (relocate || between(user.refreshedAt, now()) > LOCATE_AT_MOST_EVERY) &&
-      (await sign.locateAccount(token.accessToken).then(placeOf, unlessFromAdobe));
-    await withCustomer(db, user.customerId, async (tx, customer) => {
-      if (await saveUserToken(tx, keyring, user, token))
-        await updateCustomer(tx, customer, {
-          ...place,
-          ...(concernsCustomer(customer.reason) && { reason: null }),
-        });
-    });
+    await mintAndStore(deps, user, forceLookUp);
+    await countRefresh(deps.db, { succeeded: true });
   } catch (error) {
-    succeeded = false;
-    const cause = reportFailure(deps, user.customerId, error);
-    const retryAt = after(now(), restAfterFailure(user, error));
-    await withCustomer(db, user.customerId, async (tx, customer) => {
-      const saved = await saveUserFailure(tx, user, { ...cause, retryAt });
-      if (saved && concernsCustomer(cause.reason)) await updateCustomer(tx, customer, cause);
-    });
+    await recordFailure(deps, user, error);
+    await countRefresh(deps.db, { succeeded: false });
   }
-  await countRefresh(db, { succeeded }).catch(() => undefined);
   return true;
+}
+
+async function mintAndStore(
+  deps: Embed2Dependencies,
+  user: UserOfCustomer,
+  forceLookUp: boolean,
+): Promise<void> {
+  const { db, sign, keyring, now } = deps;
+  const token = await mintToken(deps, user.address);
+  const lookUp = forceLookUp || msBetween(user.refreshedAt, now()) > LOCATE_AT_MOST_EVERY;
+  const found = lookUp ? await sign.locateAccount(token.accessToken).catch(ignoreAdobeError) : undefined;
+
+  await withCustomer(db, user.customerId, async (tx, customer) => {
+    if (!(await saveUserToken(tx, keyring, user, token))) return;
+    if (found) await recordPlace(tx, customer, placeOf(found));
+    if (concernsCustomer(user, customer.reason)) await markTokenRenewed(tx, customer);
+  });
+}
+
+async function recordFailure(
+  { db, log, now }: Embed2Dependencies,
+  user: UserOfCustomer,
+  error: unknown,
+): Promise<void> {
+  const cause = reportFailure(log, user.customerId, error);
+  const retryAt = addMs(now(), restAfterFailure(user, error));
+  await withCustomer(db, user.customerId, async (tx, customer) => {
+    const saved = await saveUserFailure(tx, user, { ...cause, retryAt });
+    if (saved && concernsCustomer(user, cause.reason)) await recordReason(tx, customer, cause);
+  });
 }

@@ -1,48 +1,51 @@
-import { isDeepStrictEqual } from 'node:util';
 import { AdobeError } from '../../acrobat-sign/errors.js';
-import { ACCOUNT_UNCONFIRMED } from '../../contract/account.js';
-import { updateCustomer, withCustomer, type Customer } from '../../store/customers.js';
-import type { Dependencies } from '../../operations/dependencies.js';
-import { insist } from '../../store/retry.js';
+import { isFinal } from '../../contract/reasons.js';
+import { withCustomerInEpoch } from '../../customers/epoch.js';
+import {
+  countCreationAttempt,
+  discountCreationAttempt,
+  markAccountCreated,
+  markEmailTaken,
+  markFailed,
+  skipAccountCreation,
+} from '../../customers/transitions.js';
+import type { Customer } from '../../store/customers.js';
+import { retryWhileDatabaseDown } from '../../store/poll.js';
+import type { OAuthDependencies } from './dependencies.js';
 
-/**
- * Creates the Adobe account of a customer that is `provisioning`, or marks it `failed`.
- *
- * Adobe has no idempotency key, so after a lost reply our own account looks like someone else's.
- * Each call is counted before it is sent and uncounted if clearly refused: a taken email is
- * someone else's only if the count is back at nought.
- */
-export async function createAccount({ db, sign, partner }: Dependencies, { id, request, account }: Customer) {
-  const change = (changes: (customer: Customer) => Partial<Customer>) =>
-    withCustomer(db, id, async (tx, customer) => {
-      const stands = customer.status === 'provisioning' && isDeepStrictEqual(customer.request, request);
-      return stands && updateCustomer(tx, customer, changes(customer));
-    });
-
+/** Creates the Adobe account of a customer that is `provisioning`, or marks it `failed`. Throws while another try could work. */
+export async function createAccount(
+  { db, sign, partner }: OAuthDependencies,
+  customer: Customer,
+): Promise<void> {
+  const { request, account } = customer;
   if (!account) {
-    await change(() => ({ status: 'awaiting_consent' }));
+    await withCustomerInEpoch(db, customer, skipAccountCreation);
     return;
   }
 
   const accessPoint = await partner.accessPoint();
-  await partner.respectThrottle();
-  if (!(await change((customer) => ({ unansweredCreations: customer.unansweredCreations + 1 })))) return;
+  await partner.refuseWhileWaiting();
+  const counted = await withCustomerInEpoch(db, customer, countCreationAttempt);
+  if (!counted?.applied) return;
 
   try {
     const { accountId, userId = null } = await partner.call(() =>
       sign.createAccount(accessPoint, request, account),
     );
-    await insist(() => change(() => ({ status: 'awaiting_activation', accountId, userId })));
+    await retryWhileDatabaseDown(() =>
+      withCustomerInEpoch(db, customer, (tx, locked) =>
+        markAccountCreated(tx, locked, { accountId, userId }),
+      ),
+    );
   } catch (error) {
     if (!(error instanceof AdobeError) || error.outcomeUnknown) throw error;
-    const { reason, code } = error;
-    const final = reason === 'email_taken' || reason === 'account_rejected';
-    await change(({ unansweredCreations, warnings }) => {
-      if (!final) return { unansweredCreations: unansweredCreations - 1 };
-      return reason === 'email_taken' && unansweredCreations > 1
-        ? { status: 'awaiting_activation', warnings: [...warnings, ACCOUNT_UNCONFIRMED] }
-        : { status: 'failed', reason, adobeCode: code };
-    });
-    if (!final) throw error;
+    if (!isFinal(error.reason)) {
+      await withCustomerInEpoch(db, customer, discountCreationAttempt);
+      throw error;
+    }
+    const cause = { reason: error.reason, adobeCode: error.code };
+    const markRefused = error.reason === 'email_taken' ? markEmailTaken : markFailed;
+    await withCustomerInEpoch(db, customer, (tx, locked) => markRefused(tx, locked, cause));
   }
 }

@@ -1,98 +1,96 @@
-import { AdobeError, isAdobeError } from '../../acrobat-sign/errors.js';
-import type { Reason } from '../../contract/reasons.js';
-import { settleConsent } from '../../store/consents.js';
-import { findCustomer, updateCustomer, withCustomer, type Customer } from '../../store/customers.js';
-import { deleteGrant, findGrants, openToken, promoteCandidate, type Grant } from '../../store/grants.js';
-import type { Dependencies } from '../../operations/dependencies.js';
-import { recordFailure } from '../../tokens/failures.js';
-import { locate, placeOf } from './locate.js';
+import { AdobeError } from '../../acrobat-sign/errors.js';
+import { isFinal, type Reason } from '../../contract/reasons.js';
+import { withCustomerInEpoch } from '../../customers/epoch.js';
+import {
+  expectedOwnerOf,
+  judgeOwnership,
+  needsAccountDetails,
+  type TokenIdentity,
+} from '../../customers/ownership.js';
+import { isAnothersAccount, markConnected, rejectCandidate } from '../../customers/transitions.js';
+import type { Customer } from '../../store/customers.js';
+import type { Sql } from '../../store/database.js';
+import { findCandidates, type Grant } from '../../store/grants.js';
+import { placeOf } from '../../tokens/place.js';
+import type { OAuthDependencies } from './dependencies.js';
+import { recordFailure } from './failures.js';
+import { identify, locateIfUnsure, needsNewAccessToken } from './identify.js';
+import { withLease } from './lease.js';
 import { renewTokens } from './refresh.js';
 
 /**
  * Asks Adobe whose each candidate is, newest first, and makes the first that is this customer's
  * current. One that Adobe cannot vouch for yet stays, with its failure recorded.
  */
-export async function confirmCandidates(deps: Dependencies, customerId: string) {
-  const customer = await findCustomer(deps.db, customerId);
-  if (!customer) return;
-  const candidates = (await findGrants(deps.db, customerId)).filter(({ state }) => state === 'candidate');
-
-  for (let grant of candidates.filter(({ retryAt }) => !retryAt || retryAt <= deps.now())) {
-    try {
-      if (grant.refreshAfter <= deps.now() || grant.failureCode === 'INVALID_ACCESS_TOKEN') {
-        grant = (await renewTokens(deps, grant))?.grant ?? grant;
-      }
-      const shardUnknown = grant.locateAfter <= grant.refreshedAt || grant.failureReason === 'wrong_shard';
-      if (shardUnknown) grant = await locate(deps, grant);
-
-      const ids = await proveOwnership(deps, customer, grant);
-      if (ids) return await promote(deps, grant, ids);
-      await drop(deps, grant, 'wrong_account');
-    } catch (error) {
-      if (isAdobeError(error, 'grant_revoked', 'scope_missing')) await drop(deps, grant, error.reason);
-      else await recordFailure(deps, grant, error);
-    }
+export async function confirmCandidates(deps: OAuthDependencies, customer: Customer): Promise<void> {
+  const candidates = await findCandidates(deps.db, customer.id);
+  const due = candidates.filter(({ retryAt }) => !retryAt || retryAt <= deps.now());
+  for (const candidate of due) {
+    const connected = await confirmCandidate(deps, customer, candidate);
+    if (connected) return;
   }
 }
 
-/**
- * The grant is the customer's if it is their admin's, or another admin's in their account.
- * `externalId` proves nothing: another partner may use the same id.
- */
-async function proveOwnership({ sign, keyring }: Dependencies, customer: Customer, grant: Grant) {
-  const accessToken = openToken(keyring, grant, 'accessToken');
-  const user = await sign.currentUser(grant.apiAccessPoint, accessToken);
-  const isTheAdmin = user.id === customer.userId || user.email === customer.request.admin.email;
-  if (isTheAdmin && customer.accountId)
-    return { accountId: customer.accountId, userId: customer.userId ?? user.id };
-  if (!isTheAdmin && !(user.isAccountAdmin && customer.accountId)) return undefined;
-
-  const accountId =
-    user.accountId ??
-    (await sign.currentAccount(grant.apiAccessPoint, accessToken).then(
-      ({ id }) => id,
-      (error: unknown) => {
-        if (error instanceof AdobeError && ['scope_missing', 'adobe_refused'].includes(error.reason))
-          return null;
-        throw error;
-      },
-    ));
-  return isTheAdmin || accountId === customer.accountId
-    ? { accountId, userId: customer.userId ?? user.id }
-    : undefined;
-}
-
-async function promote(
-  { db, now, log }: Dependencies,
-  grant: Grant,
-  ids: Pick<Customer, 'accountId' | 'userId'>,
-) {
-  await withCustomer(db, grant.customerId, async (tx, customer) => {
-    const current = await promoteCandidate(tx, grant, now());
-    if (!current) return;
-    await settleConsent(tx, grant, 'connected');
-    const warnings = customer.warnings.filter(({ code }) => code !== 'account_unconfirmed');
-    await updateCustomer(tx, customer, {
-      status: 'connected',
-      reason: null,
-      warnings,
-      ...ids,
-      ...placeOf(current),
-    });
-    log.info({ customerId: customer.id, shard: placeOf(current).shard }, 'Connected');
-  });
-}
-
-/** Never revoked: the tokens may be those of another customer, whose grant that would end. */
-async function drop({ db }: Dependencies, grant: Grant, reason: Reason) {
-  await withCustomer(db, grant.customerId, async (tx, customer) => {
-    if (!(await deleteGrant(tx, grant))) return;
-    await settleConsent(tx, grant, reason);
-    // Only an imported grant is confirmed before the customer has an account to consent with.
-    await updateCustomer(
-      tx,
-      customer,
-      customer.status === 'provisioning' ? { status: 'failed', reason } : { reason },
+/** Returns whether it connected the customer. */
+async function confirmCandidate(
+  deps: OAuthDependencies,
+  customer: Customer,
+  stored: Grant,
+): Promise<boolean> {
+  let candidate = stored;
+  try {
+    if (needsNewAccessToken(candidate, deps.now())) {
+      const renewal = await withLease(deps.db, candidate, (leased) => renewTokens(deps, leased));
+      // Someone else is confirming it, or it has been abandoned.
+      if (!renewal) return false;
+      candidate = renewal.grant;
+    }
+    candidate = await locateIfUnsure(deps, candidate);
+    const identity = await identify(deps, candidate, (user) =>
+      needsAccountDetails(expectedOwnerOf(customer), user),
     );
+    return await connectOrReject(deps, customer, candidate, identity);
+  } catch (error) {
+    if (error instanceof AdobeError && isFinal(error.reason)) {
+      const cause = { reason: error.reason, adobeCode: null };
+      await withCustomerInEpoch(deps.db, customer, (tx, locked) =>
+        rejectCandidate(tx, locked, candidate, cause),
+      );
+    } else {
+      await recordFailure(deps, candidate, error);
+    }
+    return false;
+  }
+}
+
+async function connectOrReject(
+  { db, now, log }: OAuthDependencies,
+  customer: Customer,
+  candidate: Grant,
+  identity: TokenIdentity,
+): Promise<boolean> {
+  const place = placeOf(candidate);
+  const connected = await withCustomerInEpoch(db, customer, async (tx, locked) => {
+    const reason = await reasonToReject(tx, locked, identity);
+    if (reason) {
+      await rejectCandidate(tx, locked, candidate, { reason, adobeCode: null });
+      return false;
+    }
+    const { applied } = await markConnected(tx, locked, { candidate, identity, place }, now());
+    return applied;
   });
+  if (connected) log.info({ customerId: customer.id, shard: place.shard }, 'Connected');
+  return connected ?? false;
+}
+
+async function reasonToReject(
+  tx: Sql,
+  customer: Customer,
+  identity: TokenIdentity,
+): Promise<Reason | undefined> {
+  const ownership = judgeOwnership(expectedOwnerOf(customer), identity);
+  if (ownership === 'another_person') return 'wrong_account';
+  if (ownership === 'theirs' && !(await isAnothersAccount(tx, customer, identity))) return undefined;
+  // With no account of its own, the customer was wrong to take its admin's email for that of a lost reply.
+  return customer.accountId === null ? 'email_taken' : 'wrong_account';
 }

@@ -1,99 +1,117 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { AdobeError, isAdobeError } from '../../acrobat-sign/errors.js';
+import { addMs, MINUTE, msBetween, SECOND } from '../../contract/time.js';
 import { fingerprint } from '../../crypto/secrets.js';
-import {
-  addConsent,
-  findConsent,
-  setInFlight,
-  settleConsent,
-  type ConsentKey,
-} from '../../store/consents.js';
-import { updateCustomer, withCustomer } from '../../store/customers.js';
-import { addCandidate, sealToken } from '../../store/grants.js';
-import type { Dependencies } from '../../operations/dependencies.js';
+import { withCustomerInEpoch } from '../../customers/epoch.js';
+import { keepExchangedTokens, markCodeExpired } from '../../customers/transitions.js';
+import { findConsent, setInFlight, type ConsentKey, type ConsentRecord } from '../../store/consents.js';
+import { lockCustomer, type Customer } from '../../store/customers.js';
+import type { NewGrant } from '../../store/grant-writes.js';
+import { sealToken } from '../../store/grants.js';
+import { pollUntil, retryWhileDatabaseDown } from '../../store/poll.js';
 import { reportFailure } from '../../tokens/failures.js';
-import { insist } from '../../store/retry.js';
-import { LOCATE_AT_MOST_EVERY } from './locate.js';
-import { after, between, MINUTE, SECOND, tokenTimes } from '../../tokens/schedule.js';
+import { LOCATE_AT_MOST_EVERY } from '../../tokens/place.js';
+import { tokenTimes } from '../../tokens/schedule.js';
+import type { OAuthDependencies } from './dependencies.js';
+import { wakeInBackground } from './wake.js';
 
-const CODE_LIFE = 5 * MINUTE;
+export const CODE_LIFE = 5 * MINUTE;
+
+interface Code {
+  code: string;
+  /** The shard that Adobe's redirect named. It came through a browser, so it is used only if trusted. */
+  apiAccessPoint?: string;
+}
 
 /**
- * Spends an authorization code and stores its tokens as a candidate, or records that it is dead.
+ * Spends the code of an accepted consent and stores its tokens, or records that it is dead.
  * Throws while another try could work. Safe to repeat.
  */
-export async function exchangeCode(deps: Dependencies, customerId: string, code: string, namedHost?: string) {
-  const { db, keyring, now } = deps;
-  const key = { customerId, codeHash: fingerprint(code) };
-  await addConsent(db, key, now());
-  const consent = await afterEarlierAttempt(deps, key);
+export async function exchangeCode(deps: OAuthDependencies, customer: Customer, code: Code): Promise<void> {
+  const { db, log, now } = deps;
+  const key = { customerId: customer.id, codeHash: fingerprint(code.code) };
+  const consent = await waitForEarlierAttempt(deps, key);
   if (!consent || consent.outcome || consent.exchanged) return;
 
-  const askedAt = now();
-  let reply;
+  let tokens: NewGrant;
   try {
-    reply = await spend(deps, key, code, namedHost);
+    tokens = await spendCode(deps, key, code);
   } catch (error) {
     if (!(error instanceof AdobeError)) throw error;
     await setInFlight(db, key, false);
-    const cause = reportFailure(deps, customerId, error);
-    if (!isHopeless(error, between(consent.createdAt, now()))) throw error;
-    await withCustomer(db, customerId, async (tx, customer) => {
-      await settleConsent(tx, key, 'code_expired');
-      await updateCustomer(tx, customer, { ...cause, reason: 'code_expired' });
-    });
+    if (!isCodeDead(error, msBetween(consent.createdAt, now()))) throw error;
+    const { adobeCode } = reportFailure(log, customer.id, error);
+    await withCustomerInEpoch(db, customer, (tx, locked) =>
+      markCodeExpired(tx, locked, key.codeHash, adobeCode),
+    );
     return;
   }
 
-  const candidate = {
-    ...key,
-    ...tokenTimes(askedAt, reply.lifeMs),
-    accessToken: sealToken(keyring, customerId, 'accessToken', reply.accessToken),
-    refreshToken: sealToken(keyring, customerId, 'refreshToken', reply.refreshToken),
-    apiAccessPoint: reply.apiAccessPoint ?? reply.askedHost,
-    webAccessPoint: reply.webAccessPoint ?? null,
-    locateAfter: after(askedAt, reply.apiAccessPoint ? LOCATE_AT_MOST_EVERY : 0),
-  };
-  await insist(() =>
-    withCustomer(db, customerId, async (tx) => {
-      // "Expired" can only be what a second attempt heard, because this one had spent the code.
-      const outcome = (await findConsent(tx, key))?.outcome;
-      if (outcome === null || outcome === 'code_expired') await addCandidate(tx, candidate);
-    }),
+  const keptAs = await retryWhileDatabaseDown(() =>
+    db.transaction(async (tx) =>
+      keepExchangedTokens(tx, await lockCustomer(tx, customer.id), customer, tokens),
+    ),
   );
+  if (keptAs === 'abandoned')
+    wakeInBackground(deps, customer.id, () => deps.workflows.wakeTokens(customer.id, 0));
 }
 
 /** An attempt that Temporal gave up on may be alive and holding the tokens. It gets the time to store them. */
-async function afterEarlierAttempt({ db, settings }: Dependencies, key: ConsentKey) {
-  const deadline = Date.now() + settings.sign.timeoutMs + 2 * SECOND;
-  for (;;) {
-    const consent = await findConsent(db, key);
-    if (!consent?.inFlight || consent.exchanged || consent.outcome || Date.now() > deadline) return consent;
-    await sleep(250);
-  }
+function waitForEarlierAttempt(
+  { db, settings }: OAuthDependencies,
+  key: ConsentKey,
+): Promise<ConsentRecord | undefined> {
+  const nobodyIsExchanging = (consent?: ConsentRecord) =>
+    !consent?.inFlight || consent.exchanged || consent.outcome !== null;
+  return pollUntil(() => findConsent(db, key), nobodyIsExchanging, settings.sign.timeoutMs + 2 * SECOND);
 }
 
-/** The host that the callback names came through a browser, so it is used only if trusted. */
-async function spend({ db, sign, partner }: Dependencies, key: ConsentKey, code: string, namedHost?: string) {
-  const exchangeAt = async (askedHost: string) => {
+/** Tries the shard that the redirect named, and else the partner's own. */
+async function spendCode(
+  { db, sign, partner, keyring, now }: OAuthDependencies,
+  key: ConsentKey & { codeHash: string },
+  { code, apiAccessPoint }: Code,
+): Promise<NewGrant> {
+  async function exchangeAt(host: string): Promise<NewGrant> {
     await setInFlight(db, key, true);
-    return { ...(await sign.exchange(askedHost, code)), askedHost };
-  };
-  const named = sign.trusted(namedHost);
-  try {
-    if (named) return await exchangeAt(named);
-  } catch (error) {
-    const notThere = error instanceof AdobeError && (error.facts.neverSent ?? error.facts.status === 404);
-    if (!notThere && !isAdobeError(error, 'wrong_shard')) throw error;
+    const askedAt = now();
+    const reply = await sign.exchange(host, code);
+    return {
+      ...key,
+      ...tokenTimes(askedAt, reply.lifeMs),
+      accessToken: sealToken(keyring, key.customerId, 'accessToken', reply.accessToken),
+      refreshToken: sealToken(keyring, key.customerId, 'refreshToken', reply.refreshToken),
+      apiAccessPoint: reply.apiAccessPoint ?? host,
+      webAccessPoint: reply.webAccessPoint ?? null,
+      locateAfter: reply.apiAccessPoint ? addMs(askedAt, LOCATE_AT_MOST_EVERY) : askedAt,
+    };
   }
-  return exchangeAt(await partner.accessPoint()).catch(async (error: unknown) => {
+
+  const namedHost = sign.trusted(apiAccessPoint);
+  try {
+    if (namedHost) return await exchangeAt(namedHost);
+  } catch (error) {
+    if (!isWrongHost(error)) throw error;
+  }
+
+  try {
+    return await exchangeAt(await partner.accessPoint());
+  } catch (error) {
     if (isAdobeError(error, 'wrong_shard')) await partner.forgetShard();
     throw error;
-  });
+  }
 }
 
-function isHopeless({ reason, facts }: AdobeError, ageMs: number) {
+/** Whether a host has certainly not spent the code, and another host might. */
+function isWrongHost(error: unknown): boolean {
+  if (!(error instanceof AdobeError)) return false;
+  return error.reason === 'wrong_shard' || error.facts.neverSent === true || error.facts.status === 404;
+}
+
+/** Whether no later try can exchange a code that was accepted `ageMs` ago. */
+export function isCodeDead({ reason, facts }: AdobeError, ageMs: number): boolean {
+  if (reason === 'grant_revoked') return true;
   // Adobe publishes no list of errors. An unknown 400 most likely means the code, and a newer consent may be waiting.
-  const patience = reason === 'adobe_refused' && facts.status === 400 ? 10 * SECOND : CODE_LIFE;
-  return reason === 'grant_revoked' || ageMs + (facts.retryAfterMs ?? 0) > patience;
+  const isUnknown400 = reason === 'adobe_refused' && facts.status === 400;
+  const ageAtNextTry = ageMs + (facts.retryAfterMs ?? 0);
+  return ageAtNextTry > (isUnknown400 ? 10 * SECOND : CODE_LIFE);
 }

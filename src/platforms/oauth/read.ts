@@ -1,86 +1,90 @@
 import { shardOf } from '../../acrobat-sign/hosts.js';
-import { changeCustomer } from '../../store/customers.js';
-import { findCurrentGrant, openToken } from '../../store/grants.js';
-import { findServable, markRead, type Servable } from '../../store/reads.js';
-import type { Dependencies } from '../../operations/dependencies.js';
+import { MINUTE, msBetween } from '../../contract/time.js';
+import { withCustomerInEpoch } from '../../customers/epoch.js';
+import { recordReason } from '../../customers/transitions.js';
+import { findCurrentGrant, openToken, type CustomerAndGrant, type Grant } from '../../store/grants.js';
+import { findServableGrant, markRead, type ServableGrant } from '../../store/reads.js';
 import { reportFailure } from '../../tokens/failures.js';
-import { isGood, serveOrRenew, type Reading, type Wanted } from '../../tokens/serve-or-renew.js';
+import type { Reading, TokenRequest } from '../../tokens/reading.js';
+import { isFresh } from '../../tokens/schedule.js';
+import { serveOrRenew } from '../../tokens/serve-or-renew.js';
+import type { OAuthDependencies } from './dependencies.js';
 import { refreshGrant } from './refresh.js';
-import { between, dueAt, MINUTE } from '../../tokens/schedule.js';
+import { wakeInBackground } from './wake.js';
 
 /**
  * Serves from Postgres, and refreshes here when it must. It never waits for Temporal.
- * Nothing if there is no such customer on the consent flow.
+ * Returns nothing if there is no such customer on the consent flow.
  */
-export async function readToken(
-  deps: Dependencies,
+export async function readGrantToken(
+  deps: OAuthDependencies,
   id: string,
-  wanted: Wanted,
+  request: TokenRequest,
 ): Promise<Reading | undefined> {
-  // Nearly every read ends here.
-  const servable = wanted.user ? undefined : await findServable(deps.db, id);
-  if (servable) await markInUse(deps, servable);
-  if (servable && isGood(servable, deps.now(), wanted.minTtlMs) && !wanted.refreshIf?.(servable))
-    return serve(deps, servable);
+  // Nearly every read ends here, after one query that it shares with other readers.
+  const servable = request.user ? undefined : await findServableGrant(deps.db, id);
+  if (servable) {
+    await markInUse(deps, servable);
+    const willDo = isFresh(servable, deps.now(), request.minTtlMs) && !request.forceRenewalIf?.(servable);
+    if (willDo) return serve(deps, servable);
+  }
 
-  const first = await findCurrentGrant(deps.db, id);
-  if (first?.platform !== 'oauth') return undefined;
-  if (wanted.user) return { outcome: 'no_users' };
-  if (first.status !== 'connected' || !first.grant) return { outcome: 'not_connected', status: first.status };
+  const found = await findCurrentGrant(deps.db, id);
+  if (found?.platform !== 'oauth') return undefined;
+  if (request.user) return { outcome: 'no_users' };
+  const grant = servableGrantOf(found);
+  if (found.status !== 'connected' || !grant) return { outcome: 'not_connected', status: found.status };
 
-  return serveOrRenew(deps, first.grant, wanted, {
+  return serveOrRenew(deps, grant, request, {
     async find() {
-      const { status, grant } = (await findCurrentGrant(deps.db, id)) ?? {};
-      return { status, stored: grant };
+      const latest = await findCurrentGrant(deps.db, id);
+      return { status: latest?.status, stored: latest && servableGrantOf(latest) };
     },
-    async renew(seen, relocate) {
-      const tried = await refreshGrant(deps, seen, { relocate });
+    async renew(seen, forced) {
+      const tried = await refreshGrant(deps, seen, { forceLookUp: forced });
       if (tried) wakeInBackground(deps, id);
       return tried;
     },
-    serve: (grant) => serve(deps, grant),
+    serve: (stored) => serve(deps, stored),
   });
 }
 
-/** One write in a token's life, unless customers go idle sooner than tokens expire. */
-async function markInUse(deps: Dependencies, grant: Servable) {
+function servableGrantOf({ grant, epoch }: CustomerAndGrant): (Grant & ServableGrant) | undefined {
+  return grant && { ...grant, epoch, shard: shardOf(grant.apiAccessPoint) };
+}
+
+/** Writes once in a token's life, unless customers go idle sooner than tokens expire. */
+async function markInUse(deps: OAuthDependencies, grant: ServableGrant): Promise<void> {
   const { db, now, settings } = deps;
-  const unreadMs = between(grant.lastReadAt, now());
-  if (unreadMs <= settings.idleAfterMs / 2 && grant.lastReadAt >= grant.refreshedAt) return;
+  const unreadMs = msBetween(grant.lastReadAt, now());
+  const readSinceRefresh = grant.lastReadAt >= grant.refreshedAt;
+  if (readSinceRefresh && unreadMs <= settings.idleAfterMs / 2) return;
   await markRead(db, { grant, now: now() });
-  // An idle customer's workflow sleeps for a week. If the token has expired, its refresh will wake it.
-  if (unreadMs >= settings.idleAfterMs && grant.expiresAt > now()) wakeInBackground(deps, grant.customerId);
+
+  // An idle customer's workflow sleeps for a week. If the token has expired, its refresh will wake the workflow.
+  const wasIdle = unreadMs >= settings.idleAfterMs;
+  if (wasIdle && grant.expiresAt > now()) wakeInBackground(deps, grant.customerId);
 }
 
-function wakeInBackground(deps: Dependencies, customerId: string) {
-  deps.shared
-    .once(`wake ${customerId}`, () => wakeTokenWorkflow(deps, customerId))
-    .catch((err: unknown) => deps.log.warn({ err, customerId }, 'Could not wake the token workflow'));
-}
-
-/** Starts the token workflow if need be, and tells it when the current grant is next due. */
-export async function wakeTokenWorkflow({ db, workflows, settings, now }: Dependencies, id: string) {
-  const { status, grant } = (await findCurrentGrant(db, id)) ?? {};
-  if (!grant) return;
-  const due = status === 'connected' ? dueAt(grant, now(), settings.idleAfterMs) : now();
-  await workflows.wakeTokens(id, Math.max(0, between(now(), due)));
-}
-
-async function serve(deps: Dependencies, grant: Servable): Promise<Reading> {
+async function serve({ db, keyring, log }: OAuthDependencies, grant: ServableGrant): Promise<Reading> {
+  const { customerId, epoch, apiAccessPoint, webAccessPoint, shard } = grant;
   try {
-    return { outcome: 'token', token: tokenOf(deps, grant) };
+    const accessToken = openToken(keyring, grant, 'accessToken');
+    const expiresAt = grant.expiresAt.toISOString();
+    const token = {
+      accessToken,
+      tokenType: 'Bearer' as const,
+      expiresAt,
+      apiAccessPoint,
+      webAccessPoint,
+      shard,
+    };
+    return { outcome: 'token', token, epoch };
   } catch (error) {
-    const cause = reportFailure(deps, grant.customerId, error);
-    await changeCustomer(deps.db, grant.customerId, ['connected'], cause);
-    return { outcome: 'unavailable', ...cause, retryAfterMs: MINUTE };
+    const cause = reportFailure(log, customerId, error);
+    await withCustomerInEpoch(db, { id: customerId, epoch }, (tx, customer) =>
+      recordReason(tx, customer, cause),
+    );
+    return { outcome: 'unavailable', cause, retryAfterMs: MINUTE };
   }
 }
-
-const tokenOf = ({ keyring }: Dependencies, grant: Servable) => ({
-  accessToken: openToken(keyring, grant, 'accessToken'),
-  tokenType: 'Bearer' as const,
-  expiresAt: grant.expiresAt.toISOString(),
-  apiAccessPoint: grant.apiAccessPoint,
-  webAccessPoint: grant.webAccessPoint,
-  shard: grant.shard ?? shardOf(grant.apiAccessPoint),
-});

@@ -1,56 +1,77 @@
-import { isAdobeError } from '../../acrobat-sign/errors.js';
-import { mayFollow } from '../../contract/status.js';
-import { deleteLinks } from '../../store/connect-links.js';
-import { settleOpenConsents } from '../../store/consents.js';
-import { updateCustomer, withCustomer } from '../../store/customers.js';
-import {
-  deleteGrant,
-  dropCandidates,
-  findGrants,
-  markForRevocation,
-  openToken,
-  type Grant,
-} from '../../store/grants.js';
-import { wipeUserTokens } from '../../store/users.js';
-import type { Dependencies } from '../../operations/dependencies.js';
-import { recordFailure } from '../../tokens/failures.js';
-import { whereverItLives } from './locate.js';
+import { AdobeError } from '../../acrobat-sign/errors.js';
+import { isFinal } from '../../contract/reasons.js';
+import { judgeOwnership, needsAccountDetails } from '../../customers/ownership.js';
+import { removeGrant } from '../../customers/transitions.js';
+import { findCustomersByAccount, withCustomer } from '../../store/customers.js';
+import type { Database, Sql } from '../../store/database.js';
+import { clearForRevocation, deleteGrant, type LeasedGrant } from '../../store/grant-writes.js';
+import { findGrantsByCode, isEnding, openToken, type Grant } from '../../store/grants.js';
+import type { OAuthDependencies } from './dependencies.js';
+import { recordFailure } from './failures.js';
+import { identify, locateIfUnsure, needsNewAccessToken } from './identify.js';
+import { withLease } from './lease.js';
+import { renewTokens } from './refresh.js';
+import { callWithShardFallback } from './shard-fallback.js';
 
-/** Stops serving at once, voids every consent under way, and leaves the grant for the token workflow to revoke. */
-export function disconnect({ db }: Dependencies, customerId: string, { always = false } = {}) {
-  return withCustomer(db, customerId, async (tx, before) => {
-    const allowed = always || before.status === 'disconnected' || mayFollow(before.status, 'disconnected');
-    if (!allowed) return { revoking: false, customer: before };
-    await markForRevocation(tx, customerId);
-    await dropCandidates(tx, customerId);
-    await settleOpenConsents(tx, customerId, 'disconnected');
-    await deleteLinks(tx, customerId);
-    await wipeUserTokens(tx, customerId);
-    const revoking = (await findGrants(tx, customerId)).length > 0;
-    const reason = revoking ? 'revocation_pending' : null;
-    return { revoking, customer: await updateCustomer(tx, before, { status: 'disconnected', reason }) };
+/**
+ * Revokes a grant that has ended, and deletes it. A failure is recorded on the row. It waits its turn
+ * behind a refresh that is under way, because that may bring the refresh token that has to be revoked.
+ */
+export async function revokeGrant(deps: OAuthDependencies, stored: Grant): Promise<void> {
+  await withLease(deps.db, stored, async (leased) => {
+    let grant: Grant = leased;
+    try {
+      if (leased.state === 'abandoned') {
+        grant = await withWorkingAccessToken(deps, leased);
+        grant = await locateIfUnsure(deps, grant);
+        if (await belongedToItsCustomer(deps, grant))
+          grant = (await clearForRevocation(deps.db, grant)) ?? grant;
+      }
+      if (grant.state === 'revoking' && !(await isAlsoInUse(deps.db, grant))) {
+        const token = openToken(deps.keyring, grant, 'refreshToken');
+        await callWithShardFallback(deps, grant, (host) => deps.sign.revoke(host, token));
+      }
+    } catch (error) {
+      // The grant is dead already, or Adobe will never say whose it is.
+      const nothingMoreToTry = error instanceof AdobeError && isFinal(error.reason);
+      if (!nothingMoreToTry) return recordFailure(deps, grant, error);
+    }
+    await wipeGrant(deps.db, grant);
   });
 }
 
-export async function revokeGrant(deps: Dependencies, grant: Grant) {
-  try {
-    const token = openToken(deps.keyring, grant, 'refreshToken');
-    await whereverItLives(deps, grant, (host) => deps.sign.revoke(host, token));
-  } catch (error) {
-    if (!isAdobeError(error, 'grant_revoked')) return recordFailure(deps, grant, error);
+async function withWorkingAccessToken(deps: OAuthDependencies, grant: LeasedGrant): Promise<Grant> {
+  if (!needsNewAccessToken(grant, deps.now())) return grant;
+  const renewal = await renewTokens(deps, grant);
+  return renewal?.grant ?? grant;
+}
+
+/** Tokens of another account are not revoked, as that could end another customer's grant. */
+async function belongedToItsCustomer(deps: OAuthDependencies, grant: Grant): Promise<boolean> {
+  const { expectedOwner } = grant;
+  if (expectedOwner) {
+    const identity = await identify(deps, grant, (user) => needsAccountDetails(expectedOwner, user));
+    return judgeOwnership(expectedOwner, identity) === 'theirs';
   }
-  await wipeGrant(deps, grant);
+
+  // Release 0.1.0 left it behind with nothing to compare it to. It is safe to revoke if no customer has its account.
+  const { accountId } = await identify(deps, grant, (user) => user.accountId === undefined);
+  if (accountId === undefined) return false;
+  const holders = await findCustomersByAccount(deps.db, accountId);
+  return holders.length === 0;
 }
 
-export async function wipeGrant({ db }: Dependencies, grant: Grant) {
-  const wiped = await withCustomer(db, grant.customerId, async (tx, customer) => {
-    await deleteGrant(tx, grant);
-    const pending = (await findGrants(tx, customer.id)).some(({ state }) => state === 'revoking');
-    return updateCustomer(
-      tx,
-      customer,
-      customer.reason === 'revocation_pending' && !pending ? { reason: null } : {},
-    );
-  });
-  if (!wiped) await deleteGrant(db, grant);
+/** Release 0.1.0 let one refresh token be imported under two ids. It is revoked when the last of them lets go. */
+async function isAlsoInUse(sql: Sql, { codeHash }: Grant): Promise<boolean> {
+  if (codeHash === null) return false;
+  const grants = await findGrantsByCode(sql, [codeHash]);
+  return grants.some((grant) => !isEnding(grant));
+}
+
+export async function wipeGrant(db: Database, grant: Grant): Promise<void> {
+  const removal = await withCustomer(db, grant.customerId, (tx, customer) =>
+    removeGrant(tx, customer, grant),
+  );
+  const customerIsErased = removal === undefined;
+  if (customerIsErased) await deleteGrant(db, grant);
 }

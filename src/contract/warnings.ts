@@ -1,0 +1,23 @@
+export interface Warning {
+  code: 'fallback_used' | 'account_unconfirmed' | 'account_reused' | 'account_shared';
+  field?: string;
+  message: string;
+}
+
+export const ACCOUNT_UNCONFIRMED: Warning = {
+  code: 'account_unconfirmed',
+  message:
+    "Adobe's reply to the account creation was lost, and it now says that the email is taken. The account is probably ours; its ids are filled in at consent.",
+};
+
+export const ACCOUNT_REUSED: Warning = {
+  code: 'account_reused',
+  message:
+    'Adobe already had the account for this id, so it was taken up again, with its agreements and in its first country.',
+};
+
+export const ACCOUNT_SHARED: Warning = {
+  code: 'account_shared',
+  message:
+    "Another of your customers has the same Adobe account, so each one's token reaches the other's agreements.",
+};

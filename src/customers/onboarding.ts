@@ -1,0 +1,155 @@
+// From admission until the customer waits for consent, or is connected on Embed 2.0.
+import type { Cause } from '../contract/reasons.js';
+import { ACCOUNT_REUSED, ACCOUNT_UNCONFIRMED } from '../contract/warnings.js';
+import { addAction, type Action } from '../store/actions.js';
+import { settleConsent, settleOpenConsents } from '../store/consents.js';
+import type { CustomerChanges } from '../store/customer-writes.js';
+import { isAdminEmailInUse, type Customer } from '../store/customers.js';
+import type { Sql } from '../store/database.js';
+import { addEvent, type EventIdParts } from '../store/events.js';
+import { abandonCandidates } from '../store/grant-writes.js';
+import { insertUser, type NewUser } from '../store/users.js';
+import { applyChanges, NO_REASON, notApplied, type Transition } from './change.js';
+import type { Place } from './health.js';
+import { expectedOwnerOf } from './ownership.js';
+
+async function whileProvisioning(tx: Sql, customer: Customer, changes: CustomerChanges): Promise<Transition> {
+  if (customer.status !== 'provisioning') return notApplied(customer);
+  return applyChanges(tx, customer, changes);
+}
+
+function isWaitingForAdmin({ status }: Customer): boolean {
+  return status === 'awaiting_activation' || status === 'awaiting_consent';
+}
+
+export async function markWorkflowNotStarted(tx: Sql, customer: Customer): Promise<Transition> {
+  if (customer.reason) return notApplied(customer);
+  return whileProvisioning(tx, customer, { reason: 'workflow_not_started' });
+}
+
+/** A run for an expired customer means that its admin is back, so the wait for consent begins again. */
+export async function markRunStarted(tx: Sql, customer: Customer): Promise<Transition> {
+  if (customer.status === 'expired') return applyChanges(tx, customer, { status: 'awaiting_consent' });
+  if (customer.reason === 'workflow_not_started') return applyChanges(tx, customer, NO_REASON);
+  return notApplied(customer);
+}
+
+/**
+ * Adobe has no idempotency key, so after a lost reply our own account looks like someone else's. Each call
+ * is therefore counted before it is sent, and taken off the count if Adobe clearly refuses it.
+ */
+export function countCreationAttempt(
+  tx: Sql,
+  customer: Customer,
+  accountName = customer.accountName,
+): Promise<Transition> {
+  return whileProvisioning(tx, customer, {
+    accountName,
+    unansweredCreations: customer.unansweredCreations + 1,
+  });
+}
+
+export function discountCreationAttempt(tx: Sql, customer: Customer): Promise<Transition> {
+  return whileProvisioning(tx, customer, { unansweredCreations: customer.unansweredCreations - 1 });
+}
+
+export function markAccountCreated(
+  tx: Sql,
+  customer: Customer,
+  ids: Pick<Customer, 'accountId' | 'userId'>,
+): Promise<Transition> {
+  return whileProvisioning(tx, customer, { status: 'awaiting_activation', ...ids });
+}
+
+/** The account that has the email may be ours if an earlier call went unanswered, unless it is another customer's. */
+export async function markEmailTaken(tx: Sql, customer: Customer, cause: Cause): Promise<Transition> {
+  const earlierCallWentUnanswered = customer.unansweredCreations > 1;
+  if (!earlierCallWentUnanswered || (await isAdminEmailInUse(tx, customer))) {
+    return markFailed(tx, customer, cause);
+  }
+  const warnings = [...customer.warnings, ACCOUNT_UNCONFIRMED];
+  return whileProvisioning(tx, customer, { status: 'awaiting_activation', warnings });
+}
+
+/** The customer brings its own account. */
+export function skipAccountCreation(tx: Sql, customer: Customer): Promise<Transition> {
+  return whileProvisioning(tx, customer, { status: 'awaiting_consent' });
+}
+
+/** Only a new request restarts a failed customer, so nothing that is under way for it is kept. */
+export async function markFailed(tx: Sql, customer: Customer, cause: Cause): Promise<Transition> {
+  const mayHaveNoAccount = customer.status === 'awaiting_consent' && customer.accountId === null;
+  if (customer.status !== 'provisioning' && !mayHaveNoAccount) return notApplied(customer);
+
+  await abandonCandidates(tx, expectedOwnerOf(customer));
+  await settleOpenConsents(tx, customer.id, cause.reason);
+  const warnings = customer.warnings.filter(({ code }) => code !== ACCOUNT_UNCONFIRMED.code);
+  return applyChanges(tx, customer, { status: 'failed', warnings, ...cause });
+}
+
+export async function markActivated(tx: Sql, customer: Customer): Promise<Transition> {
+  if (customer.status !== 'awaiting_activation' && customer.status !== 'expired') return notApplied(customer);
+  return applyChanges(tx, customer, { status: 'awaiting_consent' });
+}
+
+export async function recordReminder(
+  tx: Sql,
+  customer: Customer,
+  day: number,
+  eventId: EventIdParts,
+): Promise<Transition> {
+  if (!isWaitingForAdmin(customer)) return notApplied(customer);
+  const { id, platform, status, reason } = customer;
+  await addEvent(tx, 'reminder', { id, platform, status, reason, day }, eventId);
+  return { applied: true, customer };
+}
+
+/** A wait is over. Tokens that could not be confirmed in all that time are given up, whatever the status. */
+export async function markExpired(tx: Sql, customer: Customer): Promise<Transition> {
+  const reason = customer.status === 'awaiting_activation' ? 'activation_expired' : 'consent_expired';
+  const abandoned = await abandonCandidates(tx, expectedOwnerOf(customer));
+  for (const grant of abandoned) await settleConsent(tx, grant, reason);
+
+  if (isWaitingForAdmin(customer)) return applyChanges(tx, customer, { status: 'expired', reason });
+  if (abandoned.length > 0) return applyChanges(tx, customer, { reason, adobeCode: null });
+  return notApplied(customer);
+}
+
+/** On Embed 2.0. `reused` says that Adobe had the account before this customer asked for it. */
+export function recordEmbed2Account(
+  tx: Sql,
+  customer: Customer,
+  { accountId, reused }: { accountId: string; reused: boolean },
+): Promise<Transition> {
+  const others = customer.warnings.filter(({ code }) => code !== ACCOUNT_REUSED.code);
+  const warnings = reused ? [...others, ACCOUNT_REUSED] : customer.warnings;
+  return whileProvisioning(tx, customer, { accountId, warnings });
+}
+
+/** Does not apply if the customer has this user already. The admin is added by the workflow, with no action. */
+export async function addUser(
+  tx: Sql,
+  customer: Customer,
+  user: NewUser,
+  action?: Action,
+): Promise<Transition> {
+  if (!(await insertUser(tx, user))) return notApplied(customer);
+  if (action) await addAction(tx, customer.id, action);
+  await addEvent(tx, 'user_created', { id: customer.id, platform: customer.platform, userId: user.userId });
+  return { applied: true, customer };
+}
+
+export function markConnectedOnEmbed2(
+  tx: Sql,
+  customer: Customer,
+  adminUserId: string,
+  place: Place,
+): Promise<Transition> {
+  return whileProvisioning(tx, customer, { status: 'connected', userId: adminUserId, ...place });
+}
+
+/** Sends a disconnected customer through its onboarding again, which finds its account and admin stored. */
+export async function reopenOnboarding(tx: Sql, customer: Customer): Promise<Transition> {
+  if (customer.status !== 'disconnected') return notApplied(customer);
+  return applyChanges(tx, customer, { status: 'provisioning' });
+}

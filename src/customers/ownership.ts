@@ -1,0 +1,68 @@
+// Decides whether tokens belong to a customer, from what Adobe says about their user and account.
+import { fingerprint } from '../crypto/secrets.js';
+import type { Customer } from '../store/customers.js';
+import type { ExpectedOwner } from '../store/grants.js';
+
+export interface TokenIdentity {
+  userId: string;
+  email: string;
+  isAccountAdmin: boolean;
+  /** Absent if Adobe would not say. */
+  accountId?: string;
+  /** Null if the account has none. Absent if Adobe would not say. */
+  externalId?: string | null;
+}
+
+export type Ownership = 'theirs' | 'another_person' | 'another_account';
+
+const fingerprintEmail = (customerId: string, email: string) => fingerprint(`${customerId} ${email}`);
+
+export function expectedOwnerOf(customer: Customer): ExpectedOwner {
+  return {
+    customerId: customer.id,
+    createdByUs: customer.account !== null,
+    accountId: customer.verifiedAccountId ?? customer.accountId,
+    accountIdIsVerified: customer.verifiedAccountId !== null || customer.account === null,
+    userId: customer.userId,
+    emailFingerprint: fingerprintEmail(customer.id, customer.request.admin.email),
+  };
+}
+
+function isNamedAdmin(expected: ExpectedOwner, seen: TokenIdentity): boolean {
+  if (seen.userId === expected.userId) return true;
+  return fingerprintEmail(expected.customerId, seen.email) === expected.emailFingerprint;
+}
+
+/** Whether asking Adobe about the account could change the verdict that the user alone would get. */
+export function needsAccountDetails(expected: ExpectedOwner, seen: TokenIdentity): boolean {
+  if (expected.accountId === null) return isNamedAdmin(expected, seen);
+  if (seen.accountId === expected.accountId) return false;
+  return isNamedAdmin(expected, seen) || seen.isAccountAdmin;
+}
+
+/** Tokens are the customer's if they are those of its named admin, or of another admin, in its account. */
+export function judgeOwnership(expected: ExpectedOwner, seen: TokenIdentity): Ownership {
+  const namedAdmin = isNamedAdmin(expected, seen);
+
+  if (expected.accountId === null) {
+    if (!namedAdmin) return 'another_person';
+    // An `externalId` alone shows nothing, as an erased customer had the same. One that differs does.
+    const madeForAnother = typeof seen.externalId === 'string' && seen.externalId !== expected.customerId;
+    return expected.createdByUs && madeForAnother ? 'another_account' : 'theirs';
+  }
+
+  if (seen.accountId === undefined) return namedAdmin ? 'theirs' : 'another_person';
+  if (seen.accountId === expected.accountId) {
+    return namedAdmin || seen.isAccountAdmin ? 'theirs' : 'another_person';
+  }
+  return namedAdmin && idsAreSpeltDifferently(expected, seen) ? 'theirs' : 'another_account';
+}
+
+/**
+ * Adobe does not promise that `POST /accounts` spells ids as its other calls do. The sign of that is
+ * an admin whose email is right and whose user id is not, in an account that nothing else speaks against.
+ */
+function idsAreSpeltDifferently(expected: ExpectedOwner, seen: TokenIdentity): boolean {
+  if (expected.accountIdIsVerified || seen.userId === expected.userId) return false;
+  return seen.externalId === undefined || seen.externalId === expected.customerId;
+}

@@ -1,0 +1,93 @@
+// What a partner's backend does to bring a customer's admin through activation and consent.
+import { explain } from '../contract/reasons.js';
+import type { Status } from '../contract/status.js';
+import { addMs, DAY } from '../contract/time.js';
+import type { ConnectLinkView } from '../contract/views.js';
+import type { ConsentAnswer } from '../contract/workflows.js';
+import { fingerprint, randomSecret } from '../crypto/secrets.js';
+import { acceptConsent } from '../customers/transitions.js';
+import { PLATFORM_SUPPORT } from '../platforms/index.js';
+import { addAction, type Actor } from '../store/actions.js';
+import { addLink } from '../store/connect-links.js';
+import { withCustomer, type Customer } from '../store/customers.js';
+import type { Sql } from '../store/database.js';
+import type { Dependencies } from './dependencies.js';
+import { customerNotFound, Refusal, wrongStatus } from './errors.js';
+
+const LINK_LIFE = 7 * DAY;
+const STATUSES_BEFORE_ACTIVATION: Status[] = ['provisioning', 'awaiting_activation', 'expired'];
+
+export function takesConsent({ platform }: Customer): boolean {
+  return PLATFORM_SUPPORT[platform].consent !== undefined;
+}
+
+/** To any other customer an activation is no news, and would only start a run with nothing to do. */
+export function awaitsActivation(customer: Customer): boolean {
+  return takesConsent(customer) && STATUSES_BEFORE_ACTIVATION.includes(customer.status);
+}
+
+export function codeHashOf(answer: ConsentAnswer): string | undefined {
+  return 'code' in answer ? fingerprint(answer.code) : undefined;
+}
+
+/** Runs `work` with the customer locked, and returns the customer as it was. A failed customer is refused. */
+async function withCustomerNotFailed(
+  { db }: Dependencies,
+  id: string,
+  work: (tx: Sql, customer: Customer) => Promise<unknown>,
+): Promise<Customer> {
+  const customer = await withCustomer(db, id, async (tx, locked) => {
+    if (locked.status !== 'failed') await work(tx, locked);
+    return locked;
+  });
+  if (!customer) throw customerNotFound();
+  if (customer.status === 'failed') throw wrongStatus(customer);
+  return customer;
+}
+
+export async function reportActivation(deps: Dependencies, id: string, actor: Actor): Promise<Customer> {
+  const customer = await withCustomerNotFailed(deps, id, (tx) =>
+    addAction(tx, id, { name: 'reportActivation', actor }),
+  );
+  if (awaitsActivation(customer)) await deps.workflows.sendActivated(customer);
+  return customer;
+}
+
+export async function createConnectLink(
+  deps: Dependencies,
+  id: string,
+  actor: Actor,
+): Promise<ConnectLinkView> {
+  const { settings, now } = deps;
+  const token = randomSecret();
+  const expiresAt = addMs(now(), LINK_LIFE);
+
+  await withCustomerNotFailed(deps, id, async (tx, customer) => {
+    if (!settings.platforms.includes(customer.platform)) {
+      throw new Refusal(
+        'wrong_platform',
+        explain({ ...customer, reason: 'platform_not_configured', adobeCode: null }),
+      );
+    }
+    await addLink(tx, { tokenHash: fingerprint(token), customerId: id, expiresAt }, now());
+    await addAction(tx, id, { name: 'createConnectLink', actor });
+  });
+  return { url: `${settings.publicUrl}/connect/${token}`, expiresAt: expiresAt.toISOString() };
+}
+
+/** Takes what Adobe's redirect brought to the partner's own callback. */
+export async function reportConsent(
+  deps: Dependencies,
+  id: string,
+  answer: ConsentAnswer,
+  actor: Actor,
+): Promise<Customer> {
+  const customer = await withCustomerNotFailed(deps, id, (tx, locked) => {
+    if (!takesConsent(locked))
+      throw new Refusal('wrong_platform', 'A customer on Embed 2.0 needs no consent.');
+    const action = { name: 'reportConsent', actor } as const;
+    return acceptConsent(tx, locked, { codeHash: codeHashOf(answer), at: deps.now(), action });
+  });
+  await deps.workflows.sendConsent(customer, answer);
+  return customer;
+}

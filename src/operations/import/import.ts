@@ -1,0 +1,133 @@
+import { explain } from '../../contract/reasons.js';
+import { acceptImportedGrant, admit } from '../../customers/transitions.js';
+import { codeHashOfImport, importedCandidate, type ImportedGrant } from '../../platforms/oauth/adopt.js';
+import { confirmCandidates } from '../../platforms/oauth/confirm.js';
+import { wakeTokenWorkflow } from '../../platforms/oauth/wake.js';
+import type { Actor } from '../../store/actions.js';
+import { findConsent } from '../../store/consents.js';
+import { findCustomer, findCustomers, lockCustomer, type Customer } from '../../store/customers.js';
+import { lockName, type Sql } from '../../store/database.js';
+import { findGrantsByCode, type GrantHolder } from '../../store/grants.js';
+import { startOnboarding } from '../admit.js';
+import type { Dependencies } from '../dependencies.js';
+import { repairOnboarding } from '../reconcile/repair-onboarding.js';
+import { ID_IS_TAKEN, planImport, type ImportPlan, type ImportRow } from './plan.js';
+
+const PLANNED_AT_ONCE = 1000;
+
+/** These are the keys of the command's JSON output. */
+export type ImportOutcome = 'started' | 'adopted' | 'already there' | 'being proved' | 'failed';
+
+interface ImportResult {
+  outcome: ImportOutcome;
+  why?: string;
+}
+
+function planWith(
+  { sign, settings }: Dependencies,
+  row: ImportRow,
+  customer: Customer | undefined,
+  holders: GrantHolder[],
+): ImportPlan {
+  const hostIsTrusted = Boolean(sign.trusted(row.grant?.apiAccessPoint));
+  return planImport(row, { configuredPlatforms: settings.platforms, hostIsTrusted, customer, holders });
+}
+
+/** What a run would do with each row. It changes nothing, and so cannot know whether Adobe will take a token. */
+export async function planRows<Row extends ImportRow>(
+  deps: Dependencies,
+  rows: Row[],
+): Promise<Map<Row, ImportPlan>> {
+  const plans = new Map<Row, ImportPlan>();
+  for (let start = 0; start < rows.length; start += PLANNED_AT_ONCE) {
+    const batch = rows.slice(start, start + PLANNED_AT_ONCE);
+    const customers = await findCustomers(
+      deps.db,
+      batch.map(({ request }) => request.id),
+    );
+    const customersById = new Map(customers.map((customer) => [customer.id, customer]));
+    const grants = await findGrantsByCode(
+      deps.db,
+      batch.flatMap(({ grant }) => (grant ? codeHashOfImport(grant) : [])),
+    );
+
+    for (const row of batch) {
+      const codeHash = row.grant && codeHashOfImport(row.grant);
+      const holders = grants.filter((grant) => grant.codeHash === codeHash);
+      plans.set(row, planWith(deps, row, customersById.get(row.request.id), holders));
+    }
+  }
+  return plans;
+}
+
+/** Safe to repeat: a customer that is there is left as it is, but for a workflow that it lacks. */
+export async function importRow(deps: Dependencies, row: ImportRow, actor: Actor): Promise<ImportResult> {
+  const stored = await deps.db.transaction((tx) => storeRow(deps, tx, row, actor));
+  if ('problem' in stored) return { outcome: 'failed', why: stored.problem };
+
+  const { customer, adopts } = stored;
+  if (row.grant && adopts) return verifyGrant(deps, customer, row.grant);
+  const started = customer.status === 'provisioning' && (await startOnboarding(deps, customer));
+  return { outcome: started ? 'started' : 'already there' };
+}
+
+/** Plans again under the locks, as another import or the API may have come first. */
+async function storeRow(
+  deps: Dependencies,
+  tx: Sql,
+  row: ImportRow,
+  actor: Actor,
+): Promise<{ customer: Customer; adopts: boolean } | { problem: string }> {
+  const { request, grant } = row;
+  const action = { name: 'import', actor } as const;
+  if (grant) await lockName(tx, codeHashOfImport(grant));
+  const existing = await lockCustomer(tx, request.id);
+  const holders = grant ? await findGrantsByCode(tx, [codeHashOfImport(grant)]) : [];
+
+  const plan = planWith(deps, row, existing, holders);
+  if (plan.action === 'refuse') return plan;
+
+  let customer = existing;
+  const isNew = !customer || customer.status === 'failed';
+  if (!customer || isNew) {
+    const admission = await admit(tx, request, deps.settings, { action });
+    if (admission.outcome === 'conflict') return { problem: ID_IS_TAKEN };
+    customer = admission.customer;
+  }
+
+  const adopts = plan.action === 'adopt';
+  if (grant && adopts && holders.length === 0) {
+    const candidate = importedCandidate(deps.keyring, request.id, grant, deps.now());
+    await acceptImportedGrant(tx, customer, candidate, {
+      at: deps.now(),
+      action: isNew ? undefined : action,
+    });
+  }
+  return { customer, adopts };
+}
+
+/** Tries once here, so that the command can report the outcome. If Adobe cannot say yet, the onboarding goes on asking. */
+async function verifyGrant(
+  deps: Dependencies,
+  customer: Customer,
+  grant: ImportedGrant,
+): Promise<ImportResult> {
+  const { id } = customer;
+  await confirmCandidates(deps, customer);
+  const consent = await findConsent(deps.db, { customerId: id, codeHash: codeHashOfImport(grant) });
+  const latest = (await findCustomer(deps.db, id)) ?? customer;
+
+  if (consent?.outcome === 'connected') await wakeTokenWorkflow(deps, id);
+  await repairOnboarding(deps, id);
+
+  const outcome = consent ? consent.outcome : 'disconnected';
+  if (outcome === 'connected') return { outcome: 'adopted' };
+  if (outcome === null) return { outcome: 'being proved', why: explain(latest) };
+  if (outcome === 'disconnected')
+    return { outcome: 'failed', why: 'The customer was disconnected or erased meanwhile.' };
+  // A failed customer's messages are those that speak of an imported row.
+  return {
+    outcome: 'failed',
+    why: `${outcome}: ${explain({ ...latest, status: 'failed', reason: outcome })}`,
+  };
+}

@@ -1,0 +1,78 @@
+// What an import does with one row. The dry run and the run both ask this, so they cannot disagree.
+import { isDeepStrictEqual } from 'node:util';
+import { existingAccountProblem, type Platform } from '../../contract/platform.js';
+import type { CustomerRequest } from '../../contract/request.js';
+import type { ImportedGrant } from '../../platforms/oauth/adopt.js';
+import { PLATFORM_SUPPORT } from '../../platforms/index.js';
+import type { Customer } from '../../store/customers.js';
+import { isEnding, type GrantHolder } from '../../store/grants.js';
+
+export interface ImportRow {
+  request: CustomerRequest;
+  grant?: ImportedGrant;
+}
+
+export interface ImportFacts {
+  configuredPlatforms: readonly Platform[];
+  /** Whether the row's access point may be sent its token. */
+  hostIsTrusted: boolean;
+  /** Whoever has the row's id. */
+  customer: Pick<Customer, 'status' | 'platform' | 'request' | 'account'> | undefined;
+  /** The stored grants that came from the row's refresh token. */
+  holders: Pick<GrantHolder, 'customerId' | 'state'>[];
+}
+
+export type ImportAction = 'create' | 'ask consent' | 'adopt' | 'leave';
+
+export type ImportPlan = { action: ImportAction; problem?: never } | { action: 'refuse'; problem: string };
+
+export const ID_IS_TAKEN = 'id: is stored already, with other details';
+
+const refuse = (problem: string): ImportPlan => ({ action: 'refuse', problem });
+
+export function actionForNewCustomer({ request, grant }: ImportRow): ImportAction {
+  if (grant) return 'adopt';
+  return request.existingAccount ? 'ask consent' : 'create';
+}
+
+export function planImport({ request, grant }: ImportRow, facts: ImportFacts): ImportPlan {
+  const problem = existingAccountProblem(request, facts.configuredPlatforms);
+  if (problem) return refuse(`${grant ? 'refreshToken' : 'existingAccount'}: ${problem}`);
+  if (grant) return planAdoption(request, facts);
+
+  const { customer } = facts;
+  if (!customer || customer.status === 'failed') return { action: actionForNewCustomer({ request }) };
+  return isDeepStrictEqual(customer.request, request) ? { action: 'leave' } : refuse(ID_IS_TAKEN);
+}
+
+function planAdoption(
+  request: CustomerRequest,
+  { hostIsTrusted, customer, holders }: ImportFacts,
+): ImportPlan {
+  if (!hostIsTrusted) return refuse("apiAccessPoint: is not one of Adobe's hosts, or in SIGN_EXTRA_ORIGINS");
+
+  // Revoking a token for one customer would end it for the other.
+  const otherHolder = holders.find((holder) => holder.customerId !== request.id && !isEnding(holder));
+  const isOwn = holders.some((holder) => holder.customerId === request.id && !isEnding(holder));
+  if (otherHolder && !isOwn)
+    return refuse(`refreshToken: is the grant of the customer ${JSON.stringify(otherHolder.customerId)}`);
+  if (holders.some(isEnding) && !isOwn)
+    return refuse('refreshToken: is being revoked, after a disconnect or an erasure');
+
+  if (!customer || customer.status === 'failed') return { action: 'adopt' };
+  if (!agreesWithStored(request, customer.request)) return refuse(ID_IS_TAKEN);
+  if (!PLATFORM_SUPPORT[customer.platform].consent)
+    return refuse('refreshToken: is of no use to a customer on Embed 2.0');
+  if (customer.status === 'provisioning' && customer.account) {
+    return refuse('id: has an account being created for it; import the row once that has ended');
+  }
+
+  const isCurrent = holders.some(({ customerId, state }) => customerId === request.id && state === 'current');
+  return customer.status === 'connected' || isCurrent ? { action: 'leave' } : { action: 'adopt' };
+}
+
+/** A row that brings a stored customer its grant need not repeat every detail, but may contradict none. */
+function agreesWithStored(row: CustomerRequest, stored: CustomerRequest): boolean {
+  const merged = { ...stored, ...row, admin: { ...stored.admin, ...row.admin }, existingAccount: true };
+  return isDeepStrictEqual(merged, { ...stored, existingAccount: true });
+}

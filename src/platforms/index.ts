@@ -1,0 +1,42 @@
+// The two platforms behind one interface. Code above this folder asks what a platform has, and never which it is.
+import type { Platform } from '../contract/platform.js';
+import type { UserRequest } from '../contract/request.js';
+import type { Action } from '../store/actions.js';
+import type { Customer } from '../store/customers.js';
+import type { Reading, TokenRequest } from '../tokens/reading.js';
+import type { Embed2Dependencies } from './embed2/dependencies.js';
+import { readUserToken } from './embed2/tokens.js';
+import { createUser, type UserCreation } from './embed2/users.js';
+import type { OAuthDependencies } from './oauth/dependencies.js';
+import { readGrantToken } from './oauth/read.js';
+
+export type PlatformDependencies = OAuthDependencies & Embed2Dependencies;
+
+interface PlatformSupport {
+  /** Returns nothing if the platform has no customer with this id. */
+  readToken: (deps: PlatformDependencies, id: string, request: TokenRequest) => Promise<Reading | undefined>;
+  /** Present if the admin must activate the account and consent. */
+  consent?: {
+    authorizeUrl: (deps: PlatformDependencies, state: string) => string;
+  };
+  /** Present if we create the users, each with a token of its own. */
+  users?: {
+    create: (
+      deps: PlatformDependencies,
+      customer: Customer,
+      person: UserRequest,
+      action: Action,
+    ) => Promise<UserCreation>;
+  };
+}
+
+export const PLATFORM_SUPPORT: Record<Platform, PlatformSupport> = {
+  oauth: {
+    readToken: readGrantToken,
+    consent: { authorizeUrl: ({ sign }, state) => sign.authorizeUrl(state) },
+  },
+  embed2: {
+    readToken: readUserToken,
+    users: { create: createUser },
+  },
+};

@@ -1,0 +1,26 @@
+import { msBetween } from '../../contract/time.js';
+import { findCurrentGrant } from '../../store/grants.js';
+import { dueAt } from '../../tokens/schedule.js';
+import type { OAuthDependencies } from './dependencies.js';
+
+/** Starts the token workflow if need be, and tells it when the current grant is next due. */
+export async function wakeTokenWorkflow(
+  { db, workflows, settings, now }: OAuthDependencies,
+  id: string,
+): Promise<void> {
+  const found = await findCurrentGrant(db, id);
+  if (!found?.grant) return;
+  const due = found.status === 'connected' ? dueAt(found.grant, now(), settings.idleAfterMs) : now();
+  await workflows.wakeTokens(id, Math.max(0, msBetween(now(), due)));
+}
+
+/** For callers that must not wait for Temporal. If the signal is lost, reconciliation sends it later. */
+export function wakeInBackground(
+  deps: OAuthDependencies,
+  customerId: string,
+  wake = () => wakeTokenWorkflow(deps, customerId),
+): void {
+  deps.shared
+    .once(`wake ${customerId}`, wake)
+    .catch((err: unknown) => deps.log.warn({ err, customerId }, 'Could not wake the token workflow'));
+}

@@ -1,0 +1,153 @@
+// The lease and the fence that these writes use are explained in renewals.ts.
+import type { Sql } from './database.js';
+import type { ExpectedOwner, Grant, TokenField } from './grants.js';
+import { LEASE_IS_FREE, NO_FAILURE, withOneMoreFailure, type Failure, type TokenTimes } from './renewals.js';
+import { updateRow } from './update-row.js';
+
+export type SealedTokens = TokenTimes & Record<TokenField, string>;
+export type GrantLocation = Pick<Grant, 'apiAccessPoint' | 'webAccessPoint' | 'locateAfter'>;
+export type NewGrant = SealedTokens & GrantLocation & { customerId: string; codeHash: string };
+
+/** Does nothing if a grant from the same code is stored already. */
+async function addGrant(
+  tx: Sql,
+  grant: NewGrant,
+  { state, ownerId, expectedOwner }: Pick<Grant, 'state' | 'ownerId' | 'expectedOwner'>,
+): Promise<void> {
+  await tx.query(
+    `insert into grants (customer_id, code_hash, access_token, refresh_token, api_access_point, web_access_point,
+       refreshed_at, last_read_at, refresh_after, expires_at, locate_after, state, owner_id, expected_owner)
+     select $1, $2, $3, $4, $5, $6, $7, $7, $8, $9, $10, $11, $12, $13
+     where not exists (select from grants where customer_id = $1 and code_hash = $2)`,
+    [
+      grant.customerId,
+      grant.codeHash,
+      grant.accessToken,
+      grant.refreshToken,
+      grant.apiAccessPoint,
+      grant.webAccessPoint,
+      grant.refreshedAt,
+      grant.refreshAfter,
+      grant.expiresAt,
+      grant.locateAfter,
+      state,
+      ownerId,
+      expectedOwner,
+    ],
+  );
+}
+
+export function addCandidate(tx: Sql, grant: NewGrant): Promise<void> {
+  return addGrant(tx, grant, { state: 'candidate', ownerId: grant.customerId, expectedOwner: null });
+}
+
+export function addAbandonedGrant(
+  tx: Sql,
+  grant: NewGrant,
+  owner: Pick<Grant, 'ownerId' | 'expectedOwner'>,
+): Promise<void> {
+  return addGrant(tx, grant, { state: 'abandoned', ...owner });
+}
+
+/** Makes a candidate current, and deletes the grant and the older candidates that it replaces. */
+export async function promoteCandidate(tx: Sql, { id, customerId }: Grant, now: Date): Promise<void> {
+  await tx.query(`delete from grants where owner_id = $1 and id < $2 and state in ('candidate', 'current')`, [
+    customerId,
+    id,
+  ]);
+  await updateRow<Grant>(tx, 'grants', { id }, { state: 'current', lastReadAt: now, ...NO_FAILURE });
+}
+
+// A wait that Adobe asked for still holds when a grant ends. Our own backoff does not.
+const RESET_BACKOFF = `failures = 0, retry_at = case when failure_reason = 'adobe_throttled' then retry_at end`;
+
+export async function markForRevocation(tx: Sql, customerId: string): Promise<void> {
+  await tx.query(
+    `update grants set state = 'revoking', ${RESET_BACKOFF} where owner_id = $1 and state = 'current'`,
+    [customerId],
+  );
+}
+
+/** Returns the grants that it abandoned. */
+export function abandonCandidates(tx: Sql, owner: ExpectedOwner): Promise<Grant[]> {
+  return tx.query(
+    `update grants set state = 'abandoned', expected_owner = $2, ${RESET_BACKOFF}
+     where owner_id = $1 and state = 'candidate' returning *`,
+    [owner.customerId, owner],
+  );
+}
+
+/** The fence. Returns nothing if the grant has been refreshed, replaced or ended since it was read. */
+function updateIfUnchanged(sql: Sql, grant: Grant, changes: Partial<Grant>): Promise<Grant | undefined> {
+  const { id, version, state } = grant;
+  return updateRow<Grant>(sql, 'grants', { id, version, state }, changes);
+}
+
+export function saveTokens(sql: Sql, grant: Grant, tokens: SealedTokens): Promise<Grant | undefined> {
+  return updateIfUnchanged(sql, grant, { ...tokens, ...NO_FAILURE, version: grant.version + 1 });
+}
+
+export function saveLocation(sql: Sql, grant: Grant, location: GrantLocation): Promise<Grant | undefined> {
+  const { apiAccessPoint, webAccessPoint, locateAfter } = location;
+  return updateIfUnchanged(sql, grant, { apiAccessPoint, webAccessPoint, locateAfter });
+}
+
+export function saveFailure(sql: Sql, grant: Grant, failure: Failure): Promise<Grant | undefined> {
+  return updateIfUnchanged(sql, grant, withOneMoreFailure(grant, failure));
+}
+
+/** An abandoned grant has been shown to be its customer's. */
+export function clearForRevocation(sql: Sql, grant: Grant): Promise<Grant | undefined> {
+  return updateIfUnchanged(sql, grant, { state: 'revoking', expectedOwner: null, ...NO_FAILURE });
+}
+
+/** If a grant ended while Adobe was replacing its refresh token, the new token is the one to revoke. */
+export async function saveTokenToRevoke(
+  sql: Sql,
+  { id, version }: Grant,
+  refreshToken: string,
+): Promise<void> {
+  await sql.query(
+    `update grants set refresh_token = $3 where id = $1 and version = $2 and state in ('revoking', 'abandoned')`,
+    [id, version, refreshToken],
+  );
+}
+
+/** Fenced like an update. Returns whether it was deleted. */
+export async function deleteGrant(sql: Sql, { id, version, state }: Grant): Promise<boolean> {
+  const deleted = await sql.query(
+    'delete from grants where id = $1 and version = $2 and state = $3 returning id',
+    [id, version, state],
+  );
+  return deleted.length > 0;
+}
+
+export interface LeasedGrant extends Grant {
+  leaseId: string;
+  /** The customer is connected and has no reason, so a refresh that works need not change it. */
+  customerIsWell: boolean;
+}
+
+export async function takeLease(sql: Sql, grant: Grant, ms: number): Promise<LeasedGrant | undefined> {
+  const [leased] = await sql.query<LeasedGrant>(
+    `update grants set lease_id = gen_random_uuid(), leased_until = now() + $5 * interval '1 ms'
+     where id = $1 and version = $2 and state = $3 and failures = $4 and ${LEASE_IS_FREE}
+     returning *, exists (
+       select from customers c where c.id = owner_id and status = 'connected' and reason is null
+     ) as customer_is_well`,
+    [grant.id, grant.version, grant.state, grant.failures, ms],
+  );
+  return leased;
+}
+
+export async function extendLease(sql: Sql, { id, leaseId }: LeasedGrant, ms: number): Promise<void> {
+  await sql.query(
+    `update grants set leased_until = now() + $3 * interval '1 ms'
+     where id = $1 and lease_id = $2 and leased_until is not null`,
+    [id, leaseId, ms],
+  );
+}
+
+export async function releaseLease(sql: Sql, { id, leaseId }: LeasedGrant): Promise<void> {
+  await sql.query('update grants set leased_until = null where id = $1 and lease_id = $2', [id, leaseId]);
+}
