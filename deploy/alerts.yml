@@ -1,5 +1,5 @@
 # Prometheus alert rules. Each has an entry of the same name in docs/runbook.md.
-# Every copy reports the fleet's gauges, hence max().
+# Every replica reports the fleet's gauges, hence max().
 groups:
   - name: sign-provisioner
     rules:
@@ -49,5 +49,5 @@ groups:
         for: 2m
         labels: { severity: critical }
         annotations:
-          summary: No copy of the service can reach Postgres, or none is running
+          summary: No replica of the service can reach Postgres, or none is running
           runbook: docs/runbook.md#signdown
