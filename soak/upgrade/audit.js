@@ -1,5 +1,5 @@
 // Judges an upgrade by the simulator's ledger and by Temporal. It uses nothing of the service's code.
-import { Client, Connection } from '@temporalio/client';
+import { Client, Connection, WorkflowNotFoundError } from '@temporalio/client';
 import { inLanes } from '../processes.js';
 
 /** Each finding is a list of what was wrong. */
@@ -50,7 +50,7 @@ export async function auditWorkflows(address) {
 
   const failedTasks = {};
   const brokenRuns = [];
-  await inLanes(4, runs, async ({ workflowId, runId }) => {
+  async function inspect({ workflowId, runId }) {
     const handle = workflow.getHandle(workflowId, runId);
     const { status, raw } = await handle.describe();
     if (raw.pendingWorkflowTask?.attempt > 1) brokenRuns.push(`${workflowId}: its task keeps failing`);
@@ -60,7 +60,13 @@ export async function auditWorkflows(address) {
       const message = failed.failure?.message.slice(0, 150) ?? `cause ${failed.cause}`;
       failedTasks[message] = (failedTasks[message] ?? 0) + 1;
     }
-  });
+  }
+  await inLanes(4, runs, (run) => inspect(run).catch(ignoreDeletedRun));
   await connection.close();
   return { runs: runs.length, failedTasks, brokenRuns };
+}
+
+/** The list lags, and can name a run that an erasure has deleted. */
+function ignoreDeletedRun(error) {
+  if (!(error instanceof WorkflowNotFoundError)) throw error;
 }
