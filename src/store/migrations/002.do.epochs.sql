@@ -1,5 +1,22 @@
 -- Replicas of 0.1.0 go on serving while this release rolls out, so nothing here breaks their statements.
 
+-- Those replicas lock these tables in either order, so waiting for one while holding another can deadlock.
+-- All are therefore taken first, and let go again if one is busy, before Postgres would look for a deadlock.
+-- grants leads because a token read takes it first, and reads are most of the traffic.
+set local lock_timeout = '100ms';
+do $$
+begin
+  loop
+    begin
+      lock table grants, customers, consents, events, actions in access exclusive mode;
+      exit;
+    exception when lock_not_available or deadlock_detected then
+      perform pg_sleep(0.2);
+    end;
+  end loop;
+end $$;
+set local lock_timeout to default;
+
 -- Epochs: see src/customers/epoch.ts. Customers that are stored already share the nil epoch.
 alter table customers
   add column epoch uuid not null default '00000000-0000-0000-0000-000000000000',
