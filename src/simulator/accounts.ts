@@ -42,11 +42,16 @@ export function createAccount(
 ): Account {
   // Adobe's ids only sometimes end in `*`. These always do, so that a client that cannot cope always fails.
   const id = `${newId('account')}*`;
-  const { id: userId = '', email = '' } = admin
-    ? createUser(world, { ...admin, accountId: id, isAccountAdmin: true })
-    : {};
+  const user = admin && createUser(world, { ...admin, accountId: id, isAccountAdmin: true });
   const shard = nextShard(world, details.countryCode);
-  const account = { id, userId, email, shard, createdAt: world.now(), ...details };
+  const account = {
+    id,
+    userId: user?.id ?? '',
+    email: user?.email ?? '',
+    shard,
+    createdAt: world.now(),
+    ...details,
+  };
   world.state.accounts.push(account);
   world.accountsById.set(id, account);
   return account;

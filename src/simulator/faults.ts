@@ -19,6 +19,12 @@ const ERROR_CODES: Record<number, string> = {
   503: 'SERVICE_UNAVAILABLE',
 };
 
+const TOLD_TO_FAIL = 'The simulator was told to fail this call.';
+
+function usualCodeFor(status: number): string {
+  return ERROR_CODES[status] ?? (status < 500 ? 'BAD_REQUEST' : 'MISC_SERVER_ERROR');
+}
+
 function matches(world: World, fault: ActiveFault, call: Call): boolean {
   if (fault.times === 0 || world.now() >= fault.endsAt) return false;
   const operation = fault.kind === 'deadGrant' ? 'refresh' : fault.operation;
@@ -47,8 +53,7 @@ export async function misbehave(
     case 'reset':
       return fault.kind;
     case 'error': {
-      const code = ERROR_CODES[fault.status] ?? (fault.status < 500 ? 'BAD_REQUEST' : 'MISC_SERVER_ERROR');
-      const { status, body = { code, message: 'The simulator was told to fail this call.' } } = fault;
+      const { status, body = { code: usualCodeFor(status), message: TOLD_TO_FAIL } } = fault;
       return { status, body };
     }
     case 'deadGrant':
@@ -60,7 +65,7 @@ export async function misbehave(
         return work();
       }
       const status = documentedStatus(operation, code) ?? 500;
-      return { status, body: { code, message: 'The simulator was told to fail this call.' } };
+      return { status, body: { code, message: TOLD_TO_FAIL } };
     }
     case 'throttle': {
       const wait = { endpoint: call.endpoint, until: 0, seconds: fault.seconds, omit: fault.omit };

@@ -34,7 +34,8 @@ const settingsSchema = z.strictObject({
 export type Settings = z.output<typeof settingsSchema>;
 
 export function changedSettings(current: Settings, changes: unknown): Settings {
-  const given = Object.entries(checked(z.looseObject({}), changes)).filter(([, v]) => v !== undefined);
+  const entries = Object.entries(checked(z.looseObject({}), changes));
+  const given = entries.filter(([, value]) => value !== undefined);
   return checked(settingsSchema, { ...current, ...Object.fromEntries(given) });
 }
 

@@ -5,7 +5,7 @@ import { liveEmbedToken } from './embed-tokens.js';
 import type { ApiRequest, Endpoint } from './endpoints.js';
 import { accessTokenIsLive, accessTokenIsUnrevoked } from './grants.js';
 import { PARTNER_SHARD } from './shards.js';
-import type { Account, User } from './state.js';
+import type { Account, EmbedToken, User } from './state.js';
 import { capIdenticalGets } from './throttling.js';
 import type { World } from './world.js';
 
@@ -28,6 +28,17 @@ const PARTNER = {
   },
 };
 
+function callerOnEmbed2(world: World, { user, scopes }: EmbedToken): Caller {
+  // The technical token is good for baseUris, which needs no scope.
+  if (!user) return { ...PARTNER, scopes: [] };
+  return {
+    user: userNamed(world, user.address),
+    account: accountOf(world, user.address),
+    // Embed 2.0 puts `sign_` before some of the scopes that the v6 calls ask for.
+    scopes: scopes.map((scope) => scope.replace(/^sign_/, '')),
+  };
+}
+
 function authenticate(world: World, bearer: string | undefined, mayHaveExpired: boolean): Caller {
   if (bearer === undefined) throw restError(401, 'NO_AUTHORIZATION_HEADER', 'Send a bearer token.');
   if (bearer === world.options.integrationKey) {
@@ -36,17 +47,8 @@ function authenticate(world: World, bearer: string | undefined, mayHaveExpired: 
       scopes: ['user_read', ...(world.settings.integrationKeyCanWrite ? ['account_write'] : [])],
     };
   }
-  const { user, scopes } = liveEmbedToken(world, bearer) ?? {};
-  if (scopes) {
-    // The technical token is good for baseUris, which needs no scope.
-    if (!user) return { ...PARTNER, scopes: [] };
-    const asBefore = scopes.map((scope) => scope.replace(/^sign_/, ''));
-    return {
-      user: userNamed(world, user.address),
-      account: accountOf(world, user.address),
-      scopes: asBefore,
-    };
-  }
+  const embedToken = liveEmbedToken(world, bearer);
+  if (embedToken) return callerOnEmbed2(world, embedToken);
   const grant = world.grantsByToken.get(bearer);
   const passes = mayHaveExpired ? accessTokenIsUnrevoked : accessTokenIsLive;
   if (!grant || !passes(world, grant, bearer)) {
