@@ -2,27 +2,53 @@ import type { Reason } from '../contract/reasons.js';
 import { AdobeError, classifyAny, type Operation } from './errors.js';
 
 const STALE_TOKEN = ['INVALID_ACCESS_TOKEN', 'INVALID_TOKEN', 'INVALID_AUTHENTICATING_TOKEN'];
-const OUR_SET_UP = [
-  ...STALE_TOKEN,
-  'INVALID_CLIENT',
-  'UNAUTHORIZED_CLIENT',
-  'INVALID_SCOPE',
-  'MISSING_SCOPES',
-  'AUTHENTICATION_FAILED',
-  'DOMAIN_NOT_ELIGIBLE',
-  'ORG_DOMAINS_NOT_FOUND',
-];
 const BAD_DETAILS = ['INVALID_PARAMETER', 'MISSING_REQUIRED_PARAMS', 'INVALID_JSON', 'INVALID_INPUT'];
+
+interface Rule {
+  /** The rule is for every call if this is left out. */
+  operations?: Operation[];
+  codes: string[];
+  reason: Reason;
+}
+
+/** The first rule that fits an error gives its reason. */
+const RULES: Rule[] = [
+  {
+    operations: ['userToken'],
+    codes: ['BAD_REQUEST', 'INVALID_REQUEST', 'PERMISSION_DENIED'],
+    reason: 'user_token_refused',
+  },
+  {
+    // All that a registration sends comes from SIGN_EMBED_DOMAIN.
+    operations: ['registerPartner'],
+    codes: ['INVALID_PARAMETER', 'MISSING_REQUIRED_PARAM'],
+    reason: 'technical_account_rejected',
+  },
+  { operations: ['createEmbed2Account', 'configureAccount'], codes: BAD_DETAILS, reason: 'account_rejected' },
+  { operations: ['createUser'], codes: BAD_DETAILS, reason: 'user_rejected' },
+  { codes: ['MAXIMUM_USERS_FOR_ACCOUNT_LIMIT_EXCEEDED'], reason: 'seats_exhausted' },
+  { codes: ['ACCOUNT_NOT_FOUND', 'USER_NOT_FOUND'], reason: 'account_not_found' },
+  {
+    codes: [
+      ...STALE_TOKEN,
+      'INVALID_CLIENT',
+      'UNAUTHORIZED_CLIENT',
+      'INVALID_SCOPE',
+      'MISSING_SCOPES',
+      'PERMISSION_DENIED',
+      'AUTHENTICATION_FAILED',
+      'DOMAIN_NOT_ELIGIBLE',
+      'ORG_DOMAINS_NOT_FOUND',
+    ],
+    reason: 'technical_account_rejected',
+  },
+];
 
 export function classifyEmbed2(operation: Operation, status: number, adobeCode: string): Reason {
   const code = adobeCode.toUpperCase();
-  const general = classifyAny(status, code);
-  if (general) return general;
-  if (OUR_SET_UP.includes(code)) return 'technical_account_rejected';
-  if (code === 'MAXIMUM_USERS_FOR_ACCOUNT_LIMIT_EXCEEDED') return 'seats_exhausted';
-  if (!BAD_DETAILS.includes(code)) return 'adobe_refused';
-  if (operation === 'createEmbed2Account' || operation === 'configureAccount') return 'account_rejected';
-  return operation === 'createUser' ? 'user_rejected' : 'adobe_refused';
+  const fits = ({ operations, codes }: Rule) =>
+    codes.includes(code) && (operations?.includes(operation) ?? true);
+  return classifyAny(status, code) ?? RULES.find(fits)?.reason ?? 'adobe_refused';
 }
 
 function codeOf(error: unknown): string {

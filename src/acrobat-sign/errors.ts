@@ -91,6 +91,16 @@ export function classify(operation: Operation, status: number, adobeCode: string
   }
 }
 
+/**
+ * Whether a refresh was refused in a way that can mean a dead grant. Users have seen 401 `invalid_request`
+ * for that, but also for a malformed request, so that answer needs more evidence before it is believed.
+ */
+export function mayMeanDeadGrant(error: unknown): boolean {
+  if (isAdobeError(error, 'grant_revoked')) return true;
+  if (!isAdobeError(error, 'adobe_refused')) return false;
+  return error.facts.status === 401 && error.code.toUpperCase() === 'INVALID_REQUEST';
+}
+
 const CONSENT_FAILURES = ['INVALID_REQUEST', 'UNAUTHORIZED_CLIENT', 'INVALID_SCOPE', 'SERVER_ERROR'];
 
 export interface ConsentError {

@@ -7,6 +7,7 @@ export interface Situation {
   status: Status;
   /** Null while we do not know which Adobe account is the customer's. */
   accountId?: string | null;
+  adobeCode?: string | null;
 }
 
 export interface ReasonRow {
@@ -47,6 +48,49 @@ function explainLostKey({ status }: Situation): string {
   return `${cause}. ${status === 'failed' ? IMPORT_AGAIN : NEW_LINK}`;
 }
 
+/** What is wrong with the technical account, by Adobe's code. They share one reason, which alerts and backends match. */
+const TECHNICAL_ACCOUNT_FAULTS = [
+  {
+    codes: ['INVALID_CLIENT', 'UNAUTHORIZED_CLIENT'],
+    message:
+      "Adobe refused our technical account's credentials. Correct SIGN_EMBED_CLIENT_ID and SIGN_EMBED_CLIENT_SECRET",
+  },
+  {
+    codes: ['INVALID_SCOPE'],
+    message:
+      "Our technical account may not have a scope that we asked for. Compare SIGN_EMBED_SCOPES with its scopes in Adobe's Developer Console",
+  },
+  {
+    codes: ['MISSING_SCOPES', 'PERMISSION_DENIED'],
+    message:
+      'A token from our technical account lacks a permission. Check that the account of SIGN_EMBED_CLIENT_ID has the scopes of a partner, and all of SIGN_EMBED_SCOPES',
+  },
+  {
+    codes: ['INVALID_ACCESS_TOKEN', 'INVALID_TOKEN', 'INVALID_AUTHENTICATING_TOKEN'],
+    message:
+      'Adobe refused a new technical token. Check that SIGN_EMBED_CLIENT_ID, SIGN_IMS_URL and SIGN_DISCOVERY_URL are all for the sandbox, or all for production',
+  },
+  {
+    codes: ['AUTHENTICATION_FAILED'],
+    message:
+      'Adobe has not activated us as a partner. Give your contact at Adobe the Partner ID, which doctor and the console show',
+  },
+  {
+    codes: ['DOMAIN_NOT_ELIGIBLE', 'ORG_DOMAINS_NOT_FOUND', 'INVALID_PARAMETER', 'MISSING_REQUIRED_PARAM'],
+    message:
+      "Adobe would not register us with our domain. Claim SIGN_EMBED_DOMAIN in Adobe's Admin Console and link it to a federated directory, or correct the setting",
+  },
+];
+
+const ANY_TECHNICAL_ACCOUNT_FAULT =
+  'Adobe refused our technical account. Check SIGN_EMBED_CLIENT_ID, SIGN_EMBED_CLIENT_SECRET, SIGN_EMBED_DOMAIN and its scopes, and that Adobe has activated it';
+
+/** Says what is wrong and what to do, with no closing stop. */
+export function technicalAccountFault(adobeCode: string | null | undefined): string {
+  const fault = TECHNICAL_ACCOUNT_FAULTS.find(({ codes }) => codes.includes(adobeCode?.toUpperCase() ?? ''));
+  return fault?.message ?? ANY_TECHNICAL_ACCOUNT_FAULT;
+}
+
 /**
  * Why a customer is not moving, worst first: our own faults, which hit every customer; then customers
  * without service; then those that are only waiting. Retries, log levels and the console all follow this table.
@@ -77,8 +121,7 @@ const ROWS = {
     alert: 'SignCredentialsRejected',
   },
   technical_account_rejected: {
-    message:
-      'Adobe refused our technical account. Check SIGN_EMBED_CLIENT_ID, SIGN_EMBED_CLIENT_SECRET, SIGN_EMBED_DOMAIN and its scopes, and that Adobe has activated it; work then resumes by itself.',
+    message: ({ adobeCode }) => `${technicalAccountFault(adobeCode)}; work then resumes by itself.`,
     whoActs: 'operator',
     policy: 'retried',
     rank: 40,
@@ -98,6 +141,20 @@ const ROWS = {
     whoActs: 'operator',
     policy: 'retried',
     rank: 60,
+  },
+  user_token_refused: {
+    message: (situation) =>
+      `Adobe refused to give a user's token. If it refuses every user, check SIGN_EMBED_CLIENT_SECRET, and that the technical account has sign_oem_user_impersonate and all of SIGN_EMBED_SCOPES. If it refuses one, check that the user is active at Adobe. ${retrying(situation, 'We keep trying.')}`,
+    whoActs: 'operator',
+    policy: 'retried',
+    rank: 70,
+  },
+  account_not_found: {
+    message: (situation) =>
+      `Adobe does not have the customer's account or user under our technical account. Check that SIGN_EMBED_CLIENT_ID and SIGN_DISCOVERY_URL are those that created it. ${retrying(situation, 'We keep trying.')}`,
+    whoActs: 'operator',
+    policy: 'retried',
+    rank: 80,
   },
   grant_revoked: {
     message: ({ status }) =>

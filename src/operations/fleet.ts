@@ -1,5 +1,6 @@
 // How all customers stand together, for the console and the metrics.
 import { WORST_FIRST } from '../contract/reasons.js';
+import { readRegistration } from '../platforms/embed2/registration.js';
 import type { Customer } from '../store/customers.js';
 import {
   countCustomers,
@@ -22,6 +23,8 @@ export interface Overview {
   attention: { customers: Customer[]; total: number };
   hours: HourOfRefreshes[];
   refreshes: RefreshHealth;
+  /** The Partner ID of Embed 2.0, for as long as Adobe has not activated the partner. */
+  inactivePartnerId?: string;
 }
 
 function measureRefreshHealth({ db, settings, now }: Dependencies): Promise<RefreshHealth> {
@@ -29,14 +32,16 @@ function measureRefreshHealth({ db, settings, now }: Dependencies): Promise<Refr
 }
 
 export async function readOverview(deps: Dependencies, mostShown: number): Promise<Overview> {
-  const { db } = deps;
-  const [counts, attention, hours, refreshes] = await Promise.all([
+  const { db, settings } = deps;
+  const [counts, attention, hours, refreshes, registration] = await Promise.all([
     countCustomers(db),
     listNeedingAttention(db, WORST_FIRST, mostShown),
     refreshesByHour(db),
     measureRefreshHealth(deps),
+    readRegistration(db, settings.embed2),
   ]);
-  return { counts, attention, hours, refreshes };
+  const inactivePartnerId = registration?.isActive ? undefined : registration?.partnerId;
+  return { counts, attention, hours, refreshes, inactivePartnerId };
 }
 
 /** The queries run one after another, so that a scrape takes one connection from the readers. */

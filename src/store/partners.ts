@@ -36,3 +36,30 @@ export async function saveThrottle(
     [keyHash, throttles, until],
   );
 }
+
+export interface Registration {
+  partnerId: string;
+  /** Whether Adobe has taken a call that only an active partner may make. */
+  isActive: boolean;
+}
+
+/** Gives nothing if this deployment did not register the partner, or never heard Adobe's reply. */
+export async function findRegistration(sql: Sql, keyHash: string): Promise<Registration | undefined> {
+  const [registration] = await sql.query<Registration>(
+    'select partner_id, is_active from partners where key_hash = $1 and partner_id is not null',
+    [keyHash],
+  );
+  return registration;
+}
+
+export async function savePartnerId(sql: Sql, keyHash: string, partnerId: string): Promise<void> {
+  await sql.query(
+    `insert into partners (key_hash, partner_id) values ($1, $2)
+     on conflict (key_hash) do update set partner_id = $2, is_active = false`,
+    [keyHash, partnerId],
+  );
+}
+
+export async function markPartnerActive(sql: Sql, keyHash: string): Promise<void> {
+  await sql.query('update partners set is_active = true where key_hash = $1 and not is_active', [keyHash]);
+}

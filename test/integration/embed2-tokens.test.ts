@@ -69,7 +69,7 @@ test("one user that Adobe refuses is not shown as the customer's trouble", async
 
   expect((await customer.token(`?user=${COLLEAGUE.email}`)).body).toMatchObject({
     status: 503,
-    reason: 'adobe_refused',
+    reason: 'user_token_refused',
   });
   expect((await customer.get()).reason).toBeNull();
 });

@@ -1,11 +1,15 @@
 import { expect, test } from 'vitest';
+import { drawSwitches } from '../../src/simulator/index.js';
 import { signStatus } from '../support/customer.js';
+import { embed2Customer } from '../support/embed2.js';
 import { runsOf, workflowStatus } from '../support/inspect.js';
 import { useStack } from '../support/stack.js';
 
-const stack = useStack({ asProcess: true, simulator: { accessTokenSeconds: 6 } });
+// The seed picks how the simulator answers the questions that Adobe's docs leave open. Set SEED to try another Adobe.
+const seed = process.env.SEED ?? '113';
+const stack = useStack({ asProcess: true, simulator: { ...drawSwitches(seed), accessTokenSeconds: 6 } });
 
-test('customers in three countries connect on their own shards, across a restart, and stay fresh on timers', async () => {
+test(`customers in three countries connect on their own shards, across a restart, and stay fresh on timers (seed ${seed})`, async () => {
   const [us, de, jp] = ['US', 'DE', 'JP'].map((countryCode) => stack.customer({ countryCode }));
   await us.connected();
   await de.connected();
@@ -78,4 +82,21 @@ test('serve refuses to start on bad settings, and lists them all', async () => {
   });
   expect(code).toBe(1);
   expect(stderr).toMatch(/PORT: .*ENCRYPTION_KEYS: is not set.*TOKEN_IDLE_AFTER: /s);
+});
+
+// This comes last, as it leaves the service on Embed 2.0.
+test(`an Embed 2.0 customer connects, and takes up its account again after an erasure (seed ${seed})`, async () => {
+  await stack.restart({ env: { SIGN_PLATFORM: 'embed2' } });
+  const customer = await embed2Customer(stack).connected();
+  expect((await customer.addUser()).status).toBe(201);
+  await stack.api('DELETE', customer.path);
+
+  await customer.connected();
+  const [account, ...more] = customer.accounts();
+  expect(more).toEqual([]);
+  expect(await customer.get()).toMatchObject({
+    accountId: account.id,
+    warnings: expect.arrayContaining([expect.objectContaining({ code: 'account_reused' })]),
+  });
+  expect(await customer.signStatus()).toBe(200);
 });

@@ -11,7 +11,7 @@ const LAG_TO_MENTION_SECONDS = 300;
 const number = (count: number) => count.toLocaleString('en');
 
 export async function overviewPage(deps: Dependencies, frame: Frame): Promise<string> {
-  const { counts, attention, hours, refreshes } = await readOverview(deps, SHOWN);
+  const { counts, attention, hours, refreshes, inactivePartnerId } = await readOverview(deps, SHOWN);
   const lag = refreshes.lagSeconds;
   const sum = (rows: typeof counts) => rows.reduce((total, { count }) => total + count, 0);
   const shards = [...new Set(counts.flatMap(({ shard }) => shard ?? []))].sort();
@@ -46,6 +46,13 @@ export async function overviewPage(deps: Dependencies, frame: Frame): Promise<st
         html`<section class="bad" role="alert">
           <b>A refresh is ${number(Math.round(lag / 60))} minutes overdue.</b> If no customer below explains
           it, run <code>sign-provisioner doctor</code> to check that workers are polling.
+        </section>`
+      }
+      ${
+        inactivePartnerId !== undefined &&
+        html`<section class="bad" role="alert">
+          <b>Adobe has yet to activate you as a partner.</b> Give your contact at Adobe the Partner ID
+          <code>${inactivePartnerId}</code>. Customers on Embed 2.0 wait until then.
         </section>`
       }
       <div class="columns">

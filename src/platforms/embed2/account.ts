@@ -1,6 +1,7 @@
 import { alreadyExists } from '../../acrobat-sign/embed2-errors.js';
 import { accountNameOf } from '../../acrobat-sign/embed2-names.js';
 import { AdobeError } from '../../acrobat-sign/errors.js';
+import { MINUTE, msBetween } from '../../contract/time.js';
 import { withCustomerInEpoch } from '../../customers/epoch.js';
 import {
   countCreationAttempt,
@@ -8,7 +9,11 @@ import {
   recordEmbed2Account,
 } from '../../customers/transitions.js';
 import type { Customer } from '../../store/customers.js';
+import { isKnownAccount, rememberAccount } from '../../store/embed2-accounts.js';
 import type { Embed2Dependencies } from './dependencies.js';
+
+/** How far our clock may be ahead of Adobe's before a new account is taken for an old one. */
+const LARGEST_CLOCK_SKEW = 10 * MINUTE;
 
 /** Creates the customer's account, or finds it by its name if Adobe has it already. Safe to repeat. */
 export async function createEmbed2Account(deps: Embed2Dependencies, customer: Customer): Promise<void> {
@@ -24,23 +29,55 @@ export async function createEmbed2Account(deps: Embed2Dependencies, customer: Cu
   );
   if (!counted?.applied) return;
 
-  let created: { accountId: string; reused: boolean };
+  const { accountId, reused } = await createOrFindAccount(deps, customer, name, account.countryCode);
+  // Adobe can fail between making an account and configuring it, and an old account has its old details.
+  if (reused || customer.unansweredCreations > 0) {
+    await technical.call((via) => embed2.configureAccount(via, accountId, name, request));
+  }
+  await withCustomerInEpoch(db, customer, async (tx, locked) => {
+    // An attempt that overlapped this one has finished first, and made the account look old to this one.
+    if (locked.accountId === accountId) return;
+    await recordEmbed2Account(tx, locked, { accountId, reused });
+    await rememberAccount(tx, accountId);
+  });
+}
+
+/** `reused` says that the account was there before this customer first asked for it. */
+async function createOrFindAccount(
+  deps: Embed2Dependencies,
+  customer: Customer,
+  name: string,
+  countryCode: string,
+): Promise<{ accountId: string; reused: boolean }> {
+  const { db, embed2, technical, now } = deps;
+  const isFirstCall = customer.unansweredCreations === 0;
+  const firstAskedAt = isFirstCall ? now() : customer.createdAt;
+
+  let accountId: string | undefined;
   try {
-    const { accountId } = await technical.call((via) =>
-      embed2.createAccount(via, name, request, account.countryCode),
-    );
-    created = { accountId, reused: false };
+    ({ accountId } = await technical.call((via) =>
+      embed2.createAccount(via, name, customer.request, countryCode),
+    ));
   } catch (error) {
     const clearlyRefused = error instanceof AdobeError && !error.outcomeUnknown;
     if (clearlyRefused) await withCustomerInEpoch(db, customer, discountCreationAttempt);
-    const accountId = alreadyExists(error) ? await findAccountByName(deps, name) : undefined;
+    accountId = alreadyExists(error) ? await findAccountByName(deps, name) : undefined;
     if (!accountId) throw error;
-    // Adobe can fail between making an account and configuring it.
-    await technical.call((via) => embed2.configureAccount(via, accountId, name, request));
-    // If an earlier call went unanswered, that call made the account.
-    created = { accountId, reused: customer.unansweredCreations === 0 };
+    if (isFirstCall) return { accountId, reused: true };
   }
-  await withCustomerInEpoch(db, customer, (tx, locked) => recordEmbed2Account(tx, locked, created));
+  // Adobe may answer a repeat with 201 and the old id, and a 409 may be for our own unanswered call.
+  return { accountId, reused: await existedBefore(deps, accountId, firstAskedAt) };
+}
+
+/** Our own record is exact, but lacks the accounts of other deployments and those lost in a restore. */
+async function existedBefore(
+  { db, embed2, technical }: Embed2Dependencies,
+  accountId: string,
+  time: Date,
+): Promise<boolean> {
+  if (await isKnownAccount(db, accountId)) return true;
+  const { createdAt } = await technical.lookUp((via) => embed2.getAccount(via, accountId));
+  return createdAt !== undefined && msBetween(createdAt, time) > LARGEST_CLOCK_SKEW;
 }
 
 /** Adobe has no search by name. A page with nothing new ends the list, whatever size Adobe makes its pages. */

@@ -1,4 +1,4 @@
-import { alreadyExists, isStaleToken } from '../../acrobat-sign/embed2-errors.js';
+import { isStaleToken } from '../../acrobat-sign/embed2-errors.js';
 import type { Embed2Client, Via } from '../../acrobat-sign/embed2.js';
 import { fingerprint } from '../../crypto/secrets.js';
 import type { Settings } from '../../settings/settings.js';
@@ -6,6 +6,7 @@ import type { Sql } from '../../store/database.js';
 import type { TokenDependencies } from '../../tokens/dependencies.js';
 import { createPartner } from '../partner.js';
 import { createThrottle, type Throttle } from '../throttle.js';
+import { registerPartner, technicalIdentity, watchForActivation } from './registration.js';
 import { keepTechnicalToken } from './technical-token.js';
 
 type GatewayCall = <Reply>(request: (via: Via) => Promise<Reply>) => Promise<Reply>;
@@ -23,7 +24,8 @@ export function createTechnicalAccount(
   deps: TokenDependencies & { db: Sql; embed2: Embed2Client; settings: Settings },
 ): TechnicalAccount {
   const { db, now, embed2, settings } = deps;
-  const identity = `technical ${settings.embed2.discoveryUrl} ${settings.embed2.credentials?.client_id ?? ''}`;
+  const identity = technicalIdentity(settings.embed2);
+  const recordActivation = watchForActivation(deps);
   const token = keepTechnicalToken(deps, embed2);
 
   async function withToken<Reply>(request: (bearer: string) => Promise<Reply>): Promise<Reply> {
@@ -40,11 +42,7 @@ export function createTechnicalAccount(
   // The shard is stored only once the partner is registered, so that both happen once.
   async function locateAndRegister(bearer: string): Promise<{ apiAccessPoint: string }> {
     const found = await embed2.locatePartner(bearer);
-    try {
-      await embed2.register({ bearer, accessPoint: found.apiAccessPoint });
-    } catch (error) {
-      if (!alreadyExists(error)) throw error;
-    }
+    await registerPartner(deps, { bearer, accessPoint: found.apiAccessPoint });
     return found;
   }
 
@@ -53,7 +51,9 @@ export function createTechnicalAccount(
 
   async function callUnder<Reply>(throttle: Throttle, request: (via: Via) => Promise<Reply>): Promise<Reply> {
     const accessPoint = await partner.accessPoint();
-    return throttle.call(() => withToken((bearer) => request({ bearer, accessPoint })));
+    const reply = await throttle.call(() => withToken((bearer) => request({ bearer, accessPoint })));
+    await recordActivation();
+    return reply;
   }
 
   return {

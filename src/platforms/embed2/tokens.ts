@@ -74,7 +74,8 @@ function serve(user: UserWithToken): Reading {
 
 /** One user that Adobe refuses is not the whole customer's trouble. */
 function concernsCustomer(user: UserOfCustomer, reason: Reason | null): boolean {
-  return user.isTheAdmin || reason !== 'adobe_refused';
+  const mayBeAboutTheUser = reason === 'user_token_refused' || reason === 'adobe_refused';
+  return user.isTheAdmin || !mayBeAboutTheUser;
 }
 
 /** The lease is never extended: if it runs out, the worst is that Adobe makes a second token. */

@@ -2,6 +2,7 @@ import { alreadyExists } from '../../acrobat-sign/embed2-errors.js';
 import { addressOf } from '../../acrobat-sign/embed2-names.js';
 import { AdobeError } from '../../acrobat-sign/errors.js';
 import type { UserRequest } from '../../contract/request.js';
+import { ACCOUNT_REUSED } from '../../contract/warnings.js';
 import { withCustomerInEpoch } from '../../customers/epoch.js';
 import { addUser } from '../../customers/transitions.js';
 import type { Action } from '../../store/actions.js';
@@ -13,6 +14,8 @@ import { asUser, mintToken } from './mint.js';
 /** `too_late` means that the customer was disconnected or erased while Adobe was answering. */
 export type UserCreation = 'added' | 'known' | 'too_late';
 
+type UserAtAdobe = Partial<Omit<UserRequest, 'email'>> & { userId: string };
+
 /** Creates a user in the customer's account, or finds it if Adobe has it already. Safe to repeat. */
 export async function createUser(
   deps: Embed2Dependencies,
@@ -20,19 +23,14 @@ export async function createUser(
   person: UserRequest,
   action?: Action,
 ): Promise<UserCreation> {
-  const { db, embed2, technical, settings } = deps;
+  const { db, settings } = deps;
   const { id, accountId } = customer;
   if (!accountId) throw new Error('A user cannot be created before its account.');
   const stored = await findUser(db, id, person.email);
   if (stored?.user) return 'known';
 
   const address = addressOf(settings.embed2.domain, id, person.email);
-  const atAdobe = await technical
-    .call((via) => embed2.createUser(via, accountId, address, person))
-    .catch((error: unknown) => {
-      if (!alreadyExists(error)) throw error;
-      return findAtAdobe(deps, accountId, address);
-    });
+  const atAdobe = await createOrFindUser(deps, customer, accountId, address, person);
 
   const user = { ...person, ...atAdobe, customerId: id, address };
   const addition = await withCustomerInEpoch(db, customer, (tx, locked) => addUser(tx, locked, user, action));
@@ -46,16 +44,41 @@ export async function createAdmin(deps: Embed2Dependencies, customer: Customer):
   await createUser(deps, customer, { ...customer.request.admin, firstName, lastName, isAdmin: true });
 }
 
-/** Adobe has no search by address, but a user's own token says who the user is. */
-async function findAtAdobe(
+/** Gives the user's id. If the user may be an old one, it also gives the details that Adobe has. */
+async function createOrFindUser(
   deps: Embed2Dependencies,
+  { warnings }: Customer,
   accountId: string,
   address: string,
-): Promise<Omit<UserRequest, 'email'> & { userId: string }> {
-  const { sign, embed2, technical } = deps;
+  person: UserRequest,
+): Promise<UserAtAdobe> {
+  const { embed2, technical } = deps;
+  let userId: string;
+  try {
+    ({ userId } = await technical.call((via) => embed2.createUser(via, accountId, address, person)));
+  } catch (error) {
+    if (!alreadyExists(error)) throw error;
+    return readUser(deps, accountId, await findUserId(deps, address));
+  }
+  // Adobe may answer a repeat with 201 and the old id, and an account that was taken up again has old users.
+  const mayBeOld = warnings.some(({ code }) => code === ACCOUNT_REUSED.code);
+  return mayBeOld ? readUser(deps, accountId, userId) : { userId };
+}
+
+/** Adobe has no search by address, but a user's own token says who the user is. */
+async function findUserId(deps: Embed2Dependencies, address: string): Promise<string> {
+  const { sign } = deps;
   const { accessToken } = await mintToken(deps, address);
   const { apiAccessPoint } = await asUser(() => sign.locateAccount(accessToken));
-  const { id: userId } = await asUser(() => sign.currentUser(apiAccessPoint, accessToken));
+  const { id } = await asUser(() => sign.currentUser(apiAccessPoint, accessToken));
+  return id;
+}
+
+async function readUser(
+  { embed2, technical }: Embed2Dependencies,
+  accountId: string,
+  userId: string,
+): Promise<UserAtAdobe> {
   const user = await technical.call((via) => embed2.getUser(via, userId));
   if (user.accountId === accountId) return { ...user, userId };
   throw new AdobeError(

@@ -8,7 +8,7 @@ import { locate } from './locate.js';
 const FAILURES_BEFORE_BELIEVING = 20;
 
 /** Whether the stored shard's answer is one that it might give for an account that has left it. */
-function mayMeanAMove({ reason, facts }: AdobeError): boolean {
+export function mayMeanAMove({ reason, facts }: AdobeError): boolean {
   return facts.neverSent === true || ['wrong_shard', 'grant_revoked', 'untrusted_host'].includes(reason);
 }
 
