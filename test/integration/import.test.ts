@@ -53,7 +53,7 @@ test('one bad row stops the whole file, and each is reported by line and cause',
       'id,email,company,country,refreshToken,apiAccessPoint',
       'good,good@example.com,"Two",DE',
       '',
-      'b,b@example.com,"Two\nlines",DE',
+      'b,b@example.com,"Two\nlines",Atlantis',
       'c,not-an-email,,Congo',
       'good,other@example.com',
       'd,GOOD@example.com',
@@ -69,7 +69,7 @@ test('one bad row stops the whole file, and each is reported by line and cause',
 
   expect(code).toBe(1);
   expect([...new Set(stderr.match(/^Line \d+: \w+/gm))]).toEqual([
-    'Line 5: company',
+    'Line 5: countryCode',
     'Line 7: email',
     'Line 7: countryCode',
     'Line 8: id',
@@ -173,7 +173,7 @@ test.each([
   ['', /No header/],
   ['id,email\n', /no rows/],
   ['id,email,contry\na,a@example.com,DE', /no countryCode column.*"contry"/],
-  ['[{"id": "a"}]', /JSON array/],
+  ['[{"id": "a"}', /JSON array is not valid/],
   ['PK\u0003\u0004', /workbook/],
 ])('the file %j is refused with its cause', (content, cause) =>
   expect(requests(content)).rejects.toThrow(cause),

@@ -1,4 +1,4 @@
-import { fieldOf, type RawRow } from './fields.js';
+import { fieldOf, type Field, type RawRow } from './fields.js';
 
 /** Twice what any field takes. Normalizing text, and some checks on it, take time that grows with its square. */
 const LONGEST_CELL = 4000;
@@ -8,7 +8,21 @@ const LEADING_SPACES = /^[\s\u200b\u2060]+/;
 // The look-behind lets a match begin only where a run of spaces does, which keeps the search linear.
 const TRAILING_SPACES = /(?<![\s\u200b\u2060])[\s\u200b\u2060]+$/;
 
-/** Keeps the cells that we read, trimmed and with their accents composed. */
+const NAMES: Field[] = ['firstName', 'lastName', 'company', 'title'];
+const BREAK_OR_TAB = /[\t\n\v\f\r\x85\u2028\u2029]/;
+
+function onOneLine(name: string): string {
+  const parts = name.split(BREAK_OR_TAB).map((part) => part.trim());
+  return parts.filter((part) => part !== '').join(' ');
+}
+
+/** Two stray quotes make one cell of all the rows between them, and each of those rows has an email. */
+function holdsOtherRows(name: string): boolean {
+  const lineEnd = name.indexOf('\n');
+  return lineEnd >= 0 && name.includes('@', lineEnd);
+}
+
+/** Keeps the cells that we read, trimmed, with their accents composed, and with each name on one line. */
 export function tidyCells(row: RawRow): RawRow {
   if (row.problem) return row;
   const { line } = row;
@@ -20,7 +34,11 @@ export function tidyCells(row: RawRow): RawRow {
     if (value.length > LONGEST_CELL) {
       return { line, cells: [], problem: `${field}: is over ${LONGEST_CELL} characters long` };
     }
-    cells.push([field, value.normalize()]);
+    const isName = NAMES.includes(field);
+    if (isName && holdsOtherRows(value)) {
+      return { line, cells: [], problem: `${field}: seems to run on into the next row; check its quotes` };
+    }
+    cells.push([field, (isName ? onOneLine(value) : value).normalize()]);
   }
   return { line, cells };
 }

@@ -12,7 +12,7 @@ interface Options {
 }
 
 export const importCommand = new Command('import')
-  .description('onboard or adopt the customers in a CSV or JSON Lines file; safe to run twice')
+  .description('onboard or adopt the customers in a CSV, .xlsx, JSON or JSON Lines file; safe to run twice')
   .argument('<file>')
   .option('--dry-run', 'check the file and print what would be done with each row, without secrets')
   .option('--encoding <name>', 'such as shift_jis or windows-1250, for a file that is not Unicode')
@@ -28,7 +28,8 @@ Exits 1 if a row is bad or failed.`,
 
 async function importFile(file: string, options: Options): Promise<void> {
   const { readImportFile } = await import('./file.js');
-  const { rows, bad, notes } = await readImportFile(file, options.encoding);
+  const { unit, rows, bad, notes } = await readImportFile(file, options.encoding);
+  const output = { json: options.json, unit };
   for (const note of notes) console.error(note);
 
   const { DATABASE_URL, DATABASE_URL_FILE } = environmentOfService();
@@ -38,15 +39,15 @@ async function importFile(file: string, options: Options): Promise<void> {
     );
     const { actionForNewCustomer } = await import('../../operations/import/plan.js');
     const planned = rows.map((row) => ({ ...row, action: actionForNewCustomer(row) }));
-    return showDryRun(options, planned, bad);
+    return showDryRun(output, planned, bad);
   }
 
   await withDependencies(async (deps) => {
     const { planned, refused } = await plan(deps, rows);
-    if (options.dryRun) return showDryRun(options, planned, [...bad, ...refused]);
-    refuseBadRows([...bad, ...refused]);
+    if (options.dryRun) return showDryRun(output, planned, [...bad, ...refused]);
+    refuseBadRows(output, [...bad, ...refused]);
     const { runImport } = await import('./run.js');
-    await runImport(deps, rows, options);
+    await runImport(deps, rows, output);
   });
 }
 

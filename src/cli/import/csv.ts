@@ -1,15 +1,9 @@
 import { CsvError, parse } from 'csv-parse/sync';
-import { fieldOf, type RawFile, type RawRow } from './fields.js';
+import { isHeader, LAST_LINE_FOR_HEADER, type RawFile, type RawRow } from './fields.js';
 
 const SEPARATORS = [',', ';', '\t', '|'];
-const LAST_LINE_FOR_HEADER = 50;
 
 const isBlank = (cell: string) => cell.trim() === '';
-
-function isHeader(cells: string[]): boolean {
-  const fields = cells.map(fieldOf);
-  return fields.includes('id') && fields.includes('email');
-}
 
 /** The header is the first line that has `id` and `email` under some separator. What is above it is a title. */
 export function readCsv(text: string): RawFile {
@@ -46,7 +40,7 @@ function readFromHeader(text: string, separator: string, headerLine: number): Ra
     const problem = 'has a quote that is never closed, so the rest of the file was not read';
     rows.push({ line: unclosedQuoteLine, cells: [], problem });
   }
-  return { headings, rows };
+  return { unit: 'Line', headings, rows };
 }
 
 interface CsvRecord {

@@ -38,18 +38,33 @@ export function fieldOf(heading: string): Field | undefined {
   return FIELD_BY_SPELLING.get(spelling);
 }
 
+/** What is above the header is a title. */
+export const LAST_LINE_FOR_HEADER = 50;
+
+export function isHeader(cells: string[]): boolean {
+  const fields = cells.map(fieldOf);
+  return fields.includes('id') && fields.includes('email');
+}
+
 /** A heading that we do not know, made fit for a message. */
 export const quoteHeading = (heading: string): string =>
   asTerminalJson(heading.slice(0, HEADING_CHARACTERS_SHOWN));
 
 /** One row of a file as headings and cells, or why it could not be split into them. */
 export interface RawRow {
+  /** Counted from 1, in its file's unit. */
   line: number;
   cells: [heading: string, value: string][];
   problem?: string;
 }
 
+/** What a person would count to find a row: lines of text, rows of a sheet, or items of a JSON array. */
+export type Unit = 'Line' | 'Row' | 'Item';
+
 export interface RawFile {
+  unit: Unit;
+  /** What was passed over. */
+  note?: string;
   headings: string[];
   rows: RawRow[];
 }

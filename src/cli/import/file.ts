@@ -3,27 +3,28 @@ import { buffer } from 'node:stream/consumers';
 import { decodeText } from '../../settings/text-file.js';
 import { tidyCells } from './cells.js';
 import { readCsv } from './csv.js';
-import { fieldOf, quoteHeading, type RawFile } from './fields.js';
-import { isJsonLines, readJsonLines } from './json-lines.js';
+import { fieldOf, quoteHeading, type RawFile, type Unit } from './fields.js';
+import { isJson, readJson } from './json.js';
 import { checkRows } from './rows.js';
+import { readWorkbook } from './workbook/read.js';
 
 const MAX_BYTES = 64 * 1024 * 1024;
 const UNKNOWN_COLUMNS_NAMED = 20;
 
-/** The first bytes, in hex, of formats that people take for a table. */
-const BINARY_SIGNATURES = { zipOrXlsx: '504b0304', xls: 'd0cf11e0', gzip: '1f8b' };
+/** The first bytes, in hex, of formats that are not text. A workbook with a password begins as an .xls does. */
+const SIGNATURES = { xlsx: '504b0304', xls: 'd0cf11e0', gzip: '1f8b' };
 
 interface ImportFile extends ReturnType<typeof checkRows> {
+  unit: Unit;
   /** What was assumed or ignored. */
   notes: string[];
 }
 
 /** Reads and checks a whole file. */
 export async function readImportFile(path: string, encoding?: string): Promise<ImportFile> {
-  const { text, guessed } = decodeText(await readBytes(path), encoding);
-  const file = splitIntoRows(text);
+  const file = await splitIntoRows(await readBytes(path), encoding);
   if (file.rows.length === 0) throw new Error('The file has no rows.');
-  const { rows, bad } = checkRows(file.rows.map(tidyCells));
+  const { rows, bad } = checkRows(file.rows.map(tidyCells), file.unit);
 
   const headings = [...new Set(file.headings)];
   const unknownHeadings = headings.filter((heading) => heading && !fieldOf(heading));
@@ -37,12 +38,9 @@ export async function readImportFile(path: string, encoding?: string): Promise<I
     );
   }
 
-  const notes: string[] = [];
-  if (guessed) {
-    notes.push('The file is not UTF-8, and was read as Windows-1252. If names look wrong, give --encoding.');
-  }
+  const notes = file.note ? [file.note] : [];
   if (unknown) notes.push(`These columns are not used: ${unknown}.`);
-  return { rows, bad, notes };
+  return { unit: file.unit, rows, bad, notes };
 }
 
 async function readBytes(path: string): Promise<Buffer> {
@@ -50,17 +48,20 @@ async function readBytes(path: string): Promise<Buffer> {
     throw new Error(`Cannot read ${path}: ${(error as Error).message}`);
   });
   if (bytes.length > MAX_BYTES) throw new Error('The file is over 64 MiB. Split it, and import each part.');
-
-  const start = bytes.subarray(0, 4).toString('hex');
-  if (Object.values(BINARY_SIGNATURES).some((signature) => start.startsWith(signature))) {
-    throw new Error('This is a workbook or an archive. Save it as CSV.');
-  }
   return bytes;
 }
 
-function splitIntoRows(text: string): RawFile {
-  if (/^\s*\[\s*[{\]]/.test(text)) {
-    throw new Error("This is a JSON array. Write one object a line: jq -c '.[]' does that.");
+async function splitIntoRows(bytes: Buffer, encoding: string | undefined): Promise<RawFile> {
+  const start = bytes.subarray(0, 4).toString('hex');
+  if (start === SIGNATURES.xlsx) return readWorkbook(bytes, MAX_BYTES);
+  if (start === SIGNATURES.xls) {
+    throw new Error('This is an .xls workbook, or one with a password. Save it as .xlsx with no password.');
   }
-  return isJsonLines(text) ? readJsonLines(text) : readCsv(text);
+  if (start.startsWith(SIGNATURES.gzip)) throw new Error('This is a gzip archive. Unpack it first.');
+
+  const { text, guessed } = decodeText(bytes, encoding);
+  const file = isJson(text) ? readJson(text) : readCsv(text);
+  if (!guessed) return file;
+  const note = 'The file is not UTF-8, and was read as Windows-1252. If names look wrong, give --encoding.';
+  return { ...file, note };
 }

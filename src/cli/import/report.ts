@@ -2,16 +2,22 @@
 import type { ImportAction } from '../../operations/import/plan.js';
 import { print, table } from '../table.js';
 import { asTerminalLine } from '../terminal-text.js';
+import type { Unit } from './fields.js';
 import type { BadRow, Row } from './rows.js';
 
 export interface PlannedRow extends Row {
   action: ImportAction;
 }
 
-export function refuseBadRows(bad: BadRow[]): void {
+export interface Output {
+  json?: boolean;
+  unit: Unit;
+}
+
+export function refuseBadRows({ unit }: Output, bad: BadRow[]): void {
   if (bad.length === 0) return;
   for (const { line, problem } of bad.toSorted((one, other) => one.line - other.line)) {
-    console.error(`Line ${line}: ${asTerminalLine(problem)}`);
+    console.error(`${unit} ${line}: ${asTerminalLine(problem)}`);
   }
   throw new Error(`Nothing was imported. Bad rows: ${new Set(bad.map(({ line }) => line)).size}.`);
 }
@@ -26,12 +32,12 @@ function describeRow({
   return { action, id, ...admin, ...details, ...(grant && { apiAccessPoint: grant.apiAccessPoint }) };
 }
 
-export function showDryRun(options: { json?: boolean }, rows: PlannedRow[], bad: BadRow[]): void {
+export function showDryRun(output: Output, rows: PlannedRow[], bad: BadRow[]): void {
   const described = rows.map(describeRow);
   // The action says all that this column would.
   const columns = [...new Set(described.flatMap(Object.keys))].filter((name) => name !== 'existingAccount');
   const cells = described.map((row) => columns.map((name) => row[name]?.toString()));
-  print(options, described, table([columns, ...cells]));
+  print(output, described, table([columns, ...cells]));
 
   const withoutCountry = rows.filter(({ action, request }) => action === 'create' && !request.countryCode);
   if (withoutCountry.length > 0) {
@@ -39,6 +45,6 @@ export function showDryRun(options: { json?: boolean }, rows: PlannedRow[], bad:
       `Rows with no country, whose data will live in DEFAULT_COUNTRY_CODE: ${withoutCountry.length}.`,
     );
   }
-  refuseBadRows(bad);
+  refuseBadRows(output, bad);
   console.error(`Rows that are good: ${rows.length}. Nothing was imported, as this is a dry run.`);
 }

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { tidyAccessPoint } from '../../acrobat-sign/hosts.js';
 import { CustomerRequest, fieldErrors } from '../../contract/request.js';
-import { fieldOf, type Field, type RawRow } from './fields.js';
+import { fieldOf, type Field, type RawRow, type Unit } from './fields.js';
 
 export interface Row {
   line: number;
@@ -19,7 +19,7 @@ const FLAGS: Record<string, boolean> = { true: true, yes: true, 1: true, false: 
 type Cells = Partial<Record<Field, string>>;
 
 /** Checks every row as the API would, and the rows against each other. A row that is there twice counts once. */
-export function checkRows(rawRows: RawRow[]): { rows: Row[]; bad: BadRow[] } {
+export function checkRows(rawRows: RawRow[], unit: Unit): { rows: Row[]; bad: BadRow[] } {
   const earlier: EarlierRows = { byId: new Map(), byEmail: new Map(), byToken: new Map() };
   const bad: BadRow[] = [];
 
@@ -31,7 +31,7 @@ export function checkRows(rawRows: RawRow[]): { rows: Row[]; bad: BadRow[] } {
 
     const sameId = earlier.byId.get(row.request.id);
     if (isDeepStrictEqual({ ...sameId, line }, row)) continue;
-    const clash = findClash(row, earlier);
+    const clash = findClash(row, earlier, unit);
     if (clash) {
       bad.push({ line, problem: clash });
       continue;
@@ -45,17 +45,23 @@ export function checkRows(rawRows: RawRow[]): { rows: Row[]; bad: BadRow[] } {
 
 type EarlierRows = Record<'byId' | 'byEmail' | 'byToken', Map<string, Row>>;
 
-function findClash({ request, grant }: Row, { byId, byEmail, byToken }: EarlierRows): string | undefined {
+function findClash(
+  { request, grant }: Row,
+  { byId, byEmail, byToken }: EarlierRows,
+  unit: Unit,
+): string | undefined {
+  const alsoAt = ({ line }: Row) => `is also ${unit === 'Line' ? 'on' : 'in'} ${unit.toLowerCase()} ${line}`;
+
   const sameId = byId.get(request.id);
-  if (sameId) return `id: is also on line ${sameId.line}, with other details`;
+  if (sameId) return `id: ${alsoAt(sameId)}, with other details`;
 
   const sameToken = grant && byToken.get(grant.refreshToken);
-  if (sameToken) return `refreshToken: is also on line ${sameToken.line}, and a grant can have one customer`;
+  if (sameToken) return `refreshToken: ${alsoAt(sameToken)}, and a grant can have one customer`;
 
   const sameEmail = byEmail.get(request.admin.email);
   const neitherIsCreated = sameEmail?.request.existingAccount && request.existingAccount;
   if (sameEmail && !neitherIsCreated)
-    return `email: is also on line ${sameEmail.line}, and Adobe gives an email one account`;
+    return `email: ${alsoAt(sameEmail)}, and Adobe gives an email one account`;
   return undefined;
 }
 

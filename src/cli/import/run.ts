@@ -4,12 +4,13 @@ import type { Dependencies } from '../../operations/dependencies.js';
 import { importRow, type ImportOutcome } from '../../operations/import/import.js';
 import { print } from '../table.js';
 import { asTerminalLine } from '../terminal-text.js';
+import type { Output } from './report.js';
 import type { Row } from './rows.js';
 
 const ROWS_AT_ONCE = 8;
 
 /** Imports rows that are all good. It stops early if Postgres or Temporal goes away. */
-export async function runImport(deps: Dependencies, rows: Row[], options: { json?: boolean }): Promise<void> {
+export async function runImport(deps: Dependencies, rows: Row[], output: Output): Promise<void> {
   await deps.workflows.ping();
   const counts: Record<ImportOutcome, number> = {
     started: 0,
@@ -29,7 +30,7 @@ export async function runImport(deps: Dependencies, rows: Row[], options: { json
         const { outcome, why } = await importRow(deps, row, COMMAND_LINE);
         counts[outcome]++;
         done++;
-        if (why) console.error(`Line ${row.line}: ${outcome}: ${asTerminalLine(why)}`);
+        if (why) console.error(`${output.unit} ${row.line}: ${outcome}: ${asTerminalLine(why)}`);
       }
     } catch (error) {
       trouble = error as Error;
@@ -41,7 +42,7 @@ export async function runImport(deps: Dependencies, rows: Row[], options: { json
   clearInterval(progress);
 
   const summary = Object.entries(counts).map(([outcome, count]) => `${count} ${outcome}`);
-  print(options, counts, `${done} of ${rows.length}: ${summary.join(', ')}.`);
+  print(output, counts, `${done} of ${rows.length}: ${summary.join(', ')}.`);
   if (trouble) throw new Error(`Stopped: ${trouble.message}\nRun the same import again to go on.`);
   if (counts.failed > 0) process.exitCode = 1;
 }
