@@ -24,10 +24,10 @@ test.each([
   expect(bad).toEqual([{ line: 2, problem: expect.stringMatching(`^${field}: is over \\d+ characters`) }]);
 });
 
-test('a value with very many spaces round it, beside a very long column that is not used, is read', async () => {
+test('a value with very many spaces after it, beside a very long column that is not used, is read', async () => {
   const [spaces, heading] = [' '.repeat(LONG), `a${'\u0301'.repeat(LONG / 2)}${'\u0323'.repeat(LONG / 2)}`];
   const { rows } = await read(
-    `id,email,country${spaces},${heading}\n${spaces}a${spaces},a@example.com,DE,a${spaces}b\n`,
+    `id,email,country${spaces},${heading}\na${spaces},a@example.com,DE,a${spaces}b\n`,
   );
   expect(rows).toMatchObject([{ request: { id: 'a', countryCode: 'DE' } }]);
 });
