@@ -3,7 +3,8 @@ import { createAccount, createUser, findUser, idInProfile } from './accounts.js'
 import { type Answer, restError, wrongShard } from './answers.js';
 import { jsonIfAny, jsonOf } from './bodies.js';
 import { liveEmbedToken, requireOnboarded } from './embed-tokens.js';
-import type { ApiRequest, Endpoint } from './endpoints.js';
+import type { ApiRequest } from './api-request.js';
+import type { Endpoint } from './endpoints.js';
 import { countrySchema, emailSchema } from './inputs.js';
 import { fieldsOf } from './rest.js';
 import { PARTNER_SHARD } from './shards.js';

@@ -1,27 +1,14 @@
 import { Readable } from 'node:stream';
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import { type Answer, Refusal } from './answers.js';
-import { acceptAnyBody, type Body, bodyOf } from './bodies.js';
+import type { ApiRequest } from './api-request.js';
+import { acceptAnyBody, bodyOf } from './bodies.js';
 import { misbehave, type Outcome, takeFault } from './faults.js';
 import type { Operation } from './inputs.js';
 import { punishIfEarly, waitKeyOf } from './throttling.js';
 import type { Call, World } from './world.js';
 
 export const CALLS_KEPT = 200_000;
-
-export interface ApiRequest {
-  /** Null on the discovery host. */
-  shard: string | null;
-  url: string;
-  id?: string;
-  bearer?: string;
-  apiUser?: string;
-  requestId?: string;
-  userAgent?: string;
-  body: Body;
-  /** Set by a fault: Adobe creates the account, and fails before it has applied the details. */
-  failsHalfway?: boolean;
-}
 
 export interface Endpoint {
   operation: Operation;

@@ -3,7 +3,7 @@ import { setImmediate, setTimeout } from 'node:timers/promises';
 import type { Answer } from './answers.js';
 import { formOf } from './bodies.js';
 import { documentedStatus } from './embed-errors.js';
-import type { ApiRequest } from './endpoints.js';
+import type { ApiRequest } from './api-request.js';
 import type { Fault } from './inputs.js';
 import { deadGrantError } from './oauth-errors.js';
 import { startWait } from './throttling.js';

@@ -1,7 +1,8 @@
 import { accountOf } from './accounts.js';
 import { restError, wrongShard } from './answers.js';
 import { field, FORM } from './bodies.js';
-import type { ApiRequest, Endpoint } from './endpoints.js';
+import type { ApiRequest } from './api-request.js';
+import type { Endpoint } from './endpoints.js';
 import {
   accessTokenIsLive,
   codeHasExpired,
