@@ -68,7 +68,7 @@ export function createApiKey(
   return apiKeys.createApiKey(db, name, scopes);
 }
 
-export function listApiKeys({ db }: Pick<Dependencies, 'db'>): Promise<apiKeys.ApiKey[]> {
+export function listApiKeys({ db }: Dependencies): Promise<apiKeys.ApiKey[]> {
   return apiKeys.listApiKeys(db);
 }
 

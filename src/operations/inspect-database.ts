@@ -1,0 +1,36 @@
+import type { Logger } from 'pino';
+import type { Settings } from '../settings/settings.js';
+import { listApiKeys } from '../store/api-keys.js';
+import { openDatabase, ping } from '../store/database.js';
+import { countPendingMigrations } from '../store/migrate.js';
+import { checkPlatforms } from './check-platforms.js';
+import { checkKeys, findUnreadableGrants } from './keys/check.js';
+
+/** What `doctor` asks of the database. Nothing here migrates or writes. */
+export interface DatabaseInspection {
+  ping: () => Promise<unknown>;
+  countPendingMigrations: () => Promise<number>;
+  /** Throws if the keyring is the wrong one altogether. */
+  findUnreadableGrants: () => Promise<{ total: number; customerIds: string[] }>;
+  checkPlatforms: () => Promise<void>;
+  hasLiveApiKey: () => Promise<boolean>;
+  close: () => Promise<void>;
+}
+
+export function inspectDatabase(settings: Settings, log: Logger): DatabaseInspection {
+  const db = openDatabase(settings.database, log);
+  return {
+    ping: () => ping(db),
+    countPendingMigrations: () => countPendingMigrations(db),
+    async findUnreadableGrants() {
+      await checkKeys(db, settings.keyring, { remember: false });
+      return findUnreadableGrants(db, settings.keyring);
+    },
+    checkPlatforms: () => checkPlatforms(db, settings),
+    async hasLiveApiKey() {
+      const keys = await listApiKeys(db);
+      return keys.some(({ revokedAt }) => !revokedAt);
+    },
+    close: () => db.close(),
+  };
+}
