@@ -5,6 +5,7 @@ import {
   workflowInfo,
 } from '@temporalio/workflow';
 import type { CustomerSnapshot, OnboardingActivities } from '../contract/activities.js';
+import type { Platform } from '../contract/platform.js';
 import type { OnboardingInput, OnboardingResult } from '../contract/workflows.js';
 import { firstOf } from './first-of.js';
 import { openInbox, type Inbox } from './inbox.js';
@@ -18,14 +19,20 @@ const { resolveShard, createAccount, confirmGrant, expire } =
   proxyActivities<OnboardingActivities>(UNTIL_DONE);
 const { exchangeCode } = proxyActivities<OnboardingActivities>(URGENT);
 const { register, recordActivation } = proxyLocalActivities<OnboardingActivities>(BOOKKEEPING);
-const continueOnEmbed2 = makeContinueAsNewFunc<typeof onboardEmbed2>({ workflowType: 'onboardEmbed2' });
+
+/** A partner's own Temporal client starts this workflow whatever the platform. Another platform's takes over at once. */
+const HAND_OVER: Record<Platform, ((input: { id: string }) => Promise<never>) | undefined> = {
+  oauth: undefined,
+  embed2: makeContinueAsNewFunc<typeof onboardEmbed2>({ workflowType: 'onboardEmbed2' }),
+};
 
 /** Takes a customer from wherever it stands to a working grant. */
 export async function onboardCustomer(input: OnboardingInput): Promise<OnboardingResult> {
   const inbox = openInbox();
   let customer = publishSearchAttributes(await register(input, workflowInfo().startTime.getTime()));
   const { id, epoch } = customer;
-  if (customer.platform === 'embed2') return continueOnEmbed2({ id });
+  const handOver = HAND_OVER[customer.platform];
+  if (handOver) return handOver({ id });
 
   if (customer.status === 'provisioning') {
     await resolveShard(id, epoch);

@@ -1,5 +1,6 @@
 import { AdobeError } from '../../acrobat-sign/errors.js';
 import type { CustomerSnapshot } from '../../contract/activities.js';
+import { PLATFORM_FACTS } from '../../contract/platform.js';
 import { isFinal } from '../../contract/reasons.js';
 import { withCustomerInEpoch } from '../../customers/epoch.js';
 import { markFailed } from '../../customers/transitions.js';
@@ -29,7 +30,9 @@ export async function takeEmbed2Step(
   step: keyof typeof STEPS,
 ): Promise<CustomerSnapshot> {
   const customer = await findRunsCustomer(deps, run);
-  if (customer?.status !== 'provisioning' || customer.platform !== 'embed2') return takeSnapshot(deps, run);
+  if (customer?.status !== 'provisioning') return takeSnapshot(deps, run);
+  const isForThisWorkflow = PLATFORM_FACTS[customer.platform].onboardingWorkflow === 'onboardEmbed2';
+  if (!isForThisWorkflow) return takeSnapshot(deps, run);
 
   try {
     await recordingFailureReason(deps, customer, () => STEPS[step](deps, customer));
