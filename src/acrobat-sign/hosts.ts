@@ -6,7 +6,7 @@ export function tidyAccessPoint(text: string): string | undefined {
   const url = URL.parse(text.trim());
   if (!url || !['https:', 'http:'].includes(url.protocol)) return undefined;
   if (url.username || url.password) return undefined;
-  return `${url.origin}${url.pathname.replace(/\/*$/, '/')}`;
+  return `${url.origin}${url.pathname.replace(/(?<!\/)\/*$/, '/')}`;
 }
 
 /** Whether a secret may go there. Trust is by domain, because Adobe adds shards. */
@@ -18,8 +18,8 @@ export function isTrusted(accessPoint: string, extraOrigins: readonly string[]):
 }
 
 /** Whether the technical account's secret may go there. Only Adobe's identity service gets it. */
-export function isTrustedIms(address: string, extraOrigins: readonly string[]): boolean {
-  const origin = URL.parse(address)?.origin ?? '';
+export function isTrustedIms(url: string, extraOrigins: readonly string[]): boolean {
+  const origin = URL.parse(url)?.origin ?? '';
   return extraOrigins.includes(origin) || /^https:\/\/([a-z0-9-]+\.)+adobelogin\.com$/.test(origin);
 }
 

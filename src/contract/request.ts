@@ -61,7 +61,7 @@ const Email = z
   .toLowerCase()
   .max(254)
   .regex(z.regexes.html5Email, 'must be an email address')
-  .regex(/^[^@]*$|@.+\./, 'must have a full domain name')
+  .regex(/^[^@]*$|^[^@]*@.+\./, 'must have a full domain name')
   .meta({ examples: ['admin@acme.example'] });
 
 export const CustomerRequest = z.strictObject({
