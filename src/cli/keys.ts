@@ -4,6 +4,8 @@ import { generateKey, parseKeyring } from '../crypto/keyring.js';
 import type { Dependencies } from '../operations/dependencies.js';
 import { COMMAND_LINE } from '../operations/access.js';
 import type { KeyStatus } from '../operations/keys/rotate.js';
+import { print } from './table.js';
+import { asTerminalJson } from './terminal-text.js';
 import { withDependencies } from './with-dependencies.js';
 
 export const keysCommand = new Command('keys').description('manage the encryption keys');
@@ -32,7 +34,7 @@ keysCommand
     withDependencies(async (deps) => {
       const { listKeys } = await import('../operations/keys/rotate.js');
       const keys = await listKeys(deps);
-      console.log(json ? JSON.stringify(keys, null, 2) : keys.map(describe).join('\n'));
+      print({ json }, keys, keys.map(describe).join('\n'));
     }),
   );
 
@@ -54,7 +56,7 @@ async function rotate(deps: Dependencies): Promise<void> {
   for await (const { grantCount, unreadable } of batches) {
     for (const { customerId, field, message } of unreadable) {
       failed.add(customerId);
-      console.error(`Customer ${JSON.stringify(customerId)}, ${field}: ${message}`);
+      console.error(`Customer ${asTerminalJson(customerId)}, ${field}: ${message}`);
     }
     done += grantCount;
     console.log(`${done} of ${total}`);

@@ -31,6 +31,7 @@ const SUMMARIES = new Map(
     confirmGrant: 'Confirm whose the tokens are',
     tendTokens: 'Look after the tokens',
     activated: 'Activation reported',
+    grantImported: 'Told that a grant was imported',
     wake: 'Told that the grant has changed',
     refreshed: 'Refresh the token',
     revoked: 'Revoke the grant',
