@@ -11,7 +11,7 @@ export const idOf = (n) => `customer-${n}`;
 export const range = (from, to) => Array.from({ length: to - from }, (_, n) => from + n);
 
 /** A grant at the simulator, made as an admin and an exchange would make it. */
-export async function grantAt(simulator, email) {
+async function grantAt(simulator, email) {
   const { SIGN_CLIENT_ID: client_id, SIGN_CLIENT_SECRET: client_secret, SIGN_AUTHORIZE_URL } = simulator.env;
   const app = { client_id, redirect_uri: 'https://sign.example/oauth/callback' };
   const query = new URLSearchParams({ ...app, response_type: 'code', scope: 'user_read:account' });

@@ -73,6 +73,7 @@ export function classify(operation: Operation, status: number, adobeCode: string
   const code = adobeCode.toUpperCase();
   const general = classifyAny(status, code);
   if (general) return general;
+  // eslint-disable-next-line @typescript-eslint/switch-exhaustiveness-check -- Every other call is an ordinary one, made with an access token.
   switch (operation) {
     case 'partnerBaseUris':
     case 'createAccount':

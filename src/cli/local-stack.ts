@@ -93,7 +93,7 @@ export async function startLocalStack(
   const service = await startService(settings, log);
   lifetime.onEnd(service.stop);
   publishChosenSettings(start, env);
-  for (let tries = 0; tries < 100 && !service.isPolling(); tries++) await sleep(100);
+  await waitForWorkers(service);
 
   async function startReplica(changes: Environment): Promise<LocalService> {
     const PORT = String(await freePort());
@@ -104,6 +104,11 @@ export async function startLocalStack(
   }
 
   return { url, settings, log, simulator, state, madeApiKey: !isSet(given, 'API_KEY'), startReplica };
+}
+
+/** Gives up after ten seconds, as the API is of use without them. */
+async function waitForWorkers(service: { isPolling: () => boolean | undefined }): Promise<void> {
+  for (let tries = 0; tries < 100 && !service.isPolling(); tries++) await sleep(100);
 }
 
 async function newDevState({ choosePort }: Start): Promise<DevState> {

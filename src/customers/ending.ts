@@ -13,7 +13,7 @@ import { rejectCandidate } from './consent.js';
 import { markNeedsConsent } from './health.js';
 import { beginNewEpoch } from './new-epoch.js';
 
-export function canBeDisconnected({ status }: Customer): boolean {
+function canBeDisconnected({ status }: Customer): boolean {
   return status === 'disconnected' || mayFollow(status, 'disconnected');
 }
 

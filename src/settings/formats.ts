@@ -2,8 +2,9 @@
 import { readFileSync } from 'node:fs';
 import { z } from 'zod';
 import { tidyAccessPoint } from '../acrobat-sign/hosts.js';
+import { DAY, HOUR, MINUTE, SECOND } from '../contract/time.js';
 
-export const MS_PER_UNIT = { s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
+const MS_PER_UNIT = { s: SECOND, m: MINUTE, h: HOUR, d: DAY };
 
 export const required = (hint: string): z.ZodString => z.string(`is not set; ${hint}`);
 

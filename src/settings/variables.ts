@@ -3,12 +3,12 @@ import { PARTNER_SCOPES } from '../acrobat-sign/embed2.js';
 import { LONGEST_DOMAIN } from '../acrobat-sign/embed2-names.js';
 import { PLATFORMS, type Platform } from '../contract/platform.js';
 import { AccountType, CountryCode, Seats } from '../contract/request.js';
+import { HOUR, MINUTE, SECOND } from '../contract/time.js';
 import { parseKeyring } from '../crypto/keyring.js';
 import {
   bearerSecret,
   duration,
   httpUrl,
-  MS_PER_UNIT,
   origins,
   parsedBy,
   pemFile,
@@ -97,8 +97,8 @@ export const Variables = z.object({
   SIGN_IMS_URL: httpUrl.default('https://ims-na1.adobelogin.com/ims/token/v2'),
   SIGN_EXTRA_ORIGINS: origins.default([]),
   SIGN_TIMEOUT: duration()
-    .refine((ms) => ms <= 120_000, 'must be 2m at most')
-    .default(15_000),
+    .refine((ms) => ms <= 2 * MINUTE, 'must be 2m at most')
+    .default(15 * SECOND),
   DEFAULT_COUNTRY_CODE: CountryCode.default('US'),
   DEFAULT_ACCOUNT_TYPE: AccountType.default('ENTERPRISE'),
   DEFAULT_SEATS: z.coerce.number('must be a whole number').pipe(Seats).default(1),
@@ -111,13 +111,13 @@ export const Variables = z.object({
     )
     .optional(),
   REFRESH_RATE: wholeNumber(0, 100_000).default(50),
-  RECONCILE_EVERY: duration().default(15 * MS_PER_UNIT.m),
+  RECONCILE_EVERY: duration().default(15 * MINUTE),
   TOKEN_IDLE_AFTER: z
     .union(
       [z.literal('never').transform(() => Infinity), duration(', or never')],
       'must be a duration such as 24h, or never',
     )
-    .default(24 * MS_PER_UNIT.h),
+    .default(24 * HOUR),
 });
 
 export type Variables = z.output<typeof Variables>;

@@ -3,7 +3,7 @@ import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 
 /** A checkout that has been installed and built, of this version or of another. */
-export function buildAt(folder) {
+function buildAt(folder) {
   const dir = resolve(folder);
   const manifest = JSON.parse(readFileSync(join(dir, 'package.json'), 'utf8'));
   return {

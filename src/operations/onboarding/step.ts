@@ -24,7 +24,7 @@ export interface Run {
 
 const STATUSES_THAT_WANT_CONSENT: Status[] = ['awaiting_consent', 'needs_consent', 'disconnected'];
 
-export function customerErased(): Refusal {
+function customerErased(): Refusal {
   return new Refusal('customer_not_found', 'The customer has been erased.');
 }
 
