@@ -138,8 +138,13 @@ const tokenRuns = {
     stack.sim.configure({ accessTokenSeconds: 3600 });
   },
   async 'started-without-a-signal'(customer) {
+    // An onboarding that is still open could start the token workflow again, with a signal.
+    await ended(customer.onboarding());
     await customer.tokenWorkflow().terminate();
-    await until(async () => (await stack.run(['reconcile'])).stdout.includes('1 token'));
+    await until(async () => {
+      await stack.run(['reconcile']);
+      return (await workflowStatus(customer.tokenWorkflow())) === 'RUNNING';
+    });
     await until(async () => (await customer.tokenWorkflow().describe()).historyLength > 10);
   },
   async 'disconnect-during-backoff'(customer) {
