@@ -7,6 +7,8 @@ import { saveFixture } from '../support/fixtures.js';
 import { until } from '../support/stack.js';
 
 const A_MONTH_IN_SECONDS = 31 * 86_400;
+/** This one test starts two deployments and sets up every customer. */
+const TIME_LIMIT_MS = 15 * 60_000;
 
 const build = buildToRecord();
 
@@ -32,36 +34,40 @@ async function openRunsOf(customer) {
   return runs;
 }
 
-test('a deployment that is shut down with a customer in every situation', async () => {
-  const ids = Object.keys(SITUATIONS);
-  const kept = Object.fromEntries(ids.map((id) => [id, {}]));
+test(
+  'a deployment that is shut down with a customer in every situation',
+  { timeout: TIME_LIMIT_MS },
+  async () => {
+    const ids = Object.keys(SITUATIONS);
+    const kept = Object.fromEntries(ids.map((id) => [id, {}]));
 
-  async function runStep(deployment, step) {
-    for (const id of ids) await SITUATIONS[id][step]?.(customerIn(deployment, id), kept[id]);
-    if (step === 'withNoWorker') return;
+    async function runStep(deployment, step) {
+      for (const id of ids) await SITUATIONS[id][step]?.(customerIn(deployment, id), kept[id]);
+      if (step === 'withNoWorker') return;
+      for (const id of ids) {
+        const customer = customerIn(deployment, id);
+        await until(async () => (await openRunsOf(customer)).every(({ hasTask }) => !hasTask));
+      }
+    }
+
+    const { deployment: earlier } = await start();
+    await runStep(earlier, 'aMonthEarlier');
+
+    const { deployment, main } = await start({
+      snapshot: await earlier.takeSnapshot(),
+      ageSeconds: A_MONTH_IN_SECONDS,
+    });
+    await runStep(deployment, 'leave');
+    await main.stop();
+    await deployment.serve({ roles: 'api,callback' });
+    await runStep(deployment, 'withNoWorker');
+
+    const customers = {};
     for (const id of ids) {
       const customer = customerIn(deployment, id);
-      await until(async () => (await openRunsOf(customer)).every(({ hasTask }) => !hasTask));
+      customers[id] = { kept: kept[id], openRuns: await openRunsOf(customer) };
     }
-  }
-
-  const { deployment: earlier } = await start();
-  await runStep(earlier, 'aMonthEarlier');
-
-  const { deployment, main } = await start({
-    snapshot: await earlier.takeSnapshot(),
-    ageSeconds: A_MONTH_IN_SECONDS,
-  });
-  await runStep(deployment, 'leave');
-  await main.stop();
-  await deployment.serve({ roles: 'api,callback' });
-  await runStep(deployment, 'withNoWorker');
-
-  const customers = {};
-  for (const id of ids) {
-    const customer = customerIn(deployment, id);
-    customers[id] = { kept: kept[id], openRuns: await openRunsOf(customer) };
-  }
-  expect(customers['connected'].openRuns).toMatchObject([{ workflowId: 'tokens/connected', retrying: [] }]);
-  saveFixture('upgrade', 'deployment', await deployment.takeSnapshot(customers), build.version);
-});
+    expect(customers['connected'].openRuns).toMatchObject([{ workflowId: 'tokens/connected', retrying: [] }]);
+    saveFixture('upgrade', 'deployment', await deployment.takeSnapshot(customers), build.version);
+  },
+);
