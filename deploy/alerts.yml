@@ -10,6 +10,12 @@ groups:
         annotations:
           summary: Adobe refuses our credentials
           runbook: docs/runbook.md#signcredentialsrejected
+      - alert: SignRefusalsWidespread
+        expr: max(sign_customers_with_reason{reason="refusals_widespread"}) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: Adobe is calling most grants dead
+          runbook: docs/runbook.md#signrefusalswidespread
       - alert: SignTokensUnreadable
         expr: max(sign_customers_with_reason{reason="token_unreadable"}) > 0
         labels: { severity: critical }

@@ -6,6 +6,7 @@ import { customersCommand } from './customers.js';
 import { demoCommand } from './demo.js';
 import { devCommand } from './dev.js';
 import { doctorCommand } from './doctor/command.js';
+import { grantsCommand } from './grants.js';
 import { importCommand } from './import/command.js';
 import { keysCommand } from './keys.js';
 import { reconcileCommand } from './reconcile.js';
@@ -22,6 +23,7 @@ const program = new Command('sign-provisioner')
   .addCommand(simulateCommand)
   .addCommand(doctorCommand)
   .addCommand(customersCommand)
+  .addCommand(grantsCommand)
   .addCommand(importCommand)
   .addCommand(apiKeysCommand)
   .addCommand(keysCommand)

@@ -104,6 +104,14 @@ const ROWS = {
     rank: 10,
     alert: 'SignCredentialsRejected',
   },
+  refusals_widespread: {
+    message:
+      "Adobe is calling most customers' grants dead, which points to a fault at Adobe or in our application there. Check both. We keep trying, and ask nobody to consent unless this lasts a day.",
+    whoActs: 'operator',
+    policy: 'retried',
+    rank: 15,
+    alert: 'SignRefusalsWidespread',
+  },
   token_unreadable: {
     message:
       'The stored tokens cannot be decrypted. Put their key back in ENCRYPTION_KEYS, or ask the admin to consent again.',

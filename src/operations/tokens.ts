@@ -1,8 +1,10 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { PLATFORMS, type Platform } from '../contract/platform.js';
 import { explain } from '../contract/reasons.js';
 import { PLATFORM_SUPPORT } from '../platforms/index.js';
 import { addAction, type Actor } from '../store/actions.js';
 import type { Reading, ServedToken, TokenRequest } from '../tokens/reading.js';
+import { LONGEST_WAIT_MS } from '../tokens/serve-or-renew.js';
 import { requireCustomer } from './customers.js';
 import type { Dependencies } from './dependencies.js';
 import { customerNotFound, invalidField, Refusal, wrongStatus } from './errors.js';
@@ -19,7 +21,7 @@ export async function readToken(deps: Dependencies, id: string, request: TokenRe
   throw customerNotFound();
 }
 
-/** Renews the token although it looks good, and looks the shard up again. */
+/** Renews the token although it looks good, and looks the shard up again. A dead grant is tried too. */
 export async function refreshToken(
   deps: Dependencies,
   id: string,
@@ -27,8 +29,17 @@ export async function refreshToken(
   actor: Actor,
 ): Promise<ServedToken> {
   const customer = await requireCustomer(deps, id);
-  if (customer.status === 'connected') await addAction(deps.db, id, { name: 'refreshToken', actor });
-  return readToken(deps, id, { user, forceRenewalIf: () => true });
+  const { status, platform } = customer;
+  if (status === 'connected' || status === 'needs_consent')
+    await addAction(deps.db, id, { name: 'refreshToken', actor });
+
+  const { consent } = PLATFORM_SUPPORT[platform];
+  if (status !== 'needs_consent' || !consent)
+    return readToken(deps, id, { user, forceRenewalIf: () => true });
+
+  const retry = deps.shared.once(`retry ${id}`, () => consent.retryDeadGrant(deps, id));
+  await Promise.race([retry, sleep(LONGEST_WAIT_MS, null, { ref: false })]);
+  return readToken(deps, id, { user });
 }
 
 async function refusalFor(

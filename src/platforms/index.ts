@@ -9,6 +9,7 @@ import { readUserToken } from './embed2/tokens.js';
 import { createUser, type UserCreation } from './embed2/users.js';
 import type { OAuthDependencies } from './oauth/dependencies.js';
 import { readGrantToken } from './oauth/read.js';
+import { retryDeadGrant } from './oauth/retry-dead.js';
 
 export type PlatformDependencies = OAuthDependencies & Embed2Dependencies;
 
@@ -18,6 +19,8 @@ interface PlatformSupport {
   /** Present if the admin must activate the account and consent. */
   consent?: {
     authorizeUrl: (deps: PlatformDependencies, state: string) => string;
+    /** Returns whether the customer is connected now. */
+    retryDeadGrant: (deps: PlatformDependencies, id: string) => Promise<boolean>;
   };
   /** Present if we create the users, each with a token of its own. */
   users?: {
@@ -33,7 +36,7 @@ interface PlatformSupport {
 export const PLATFORM_SUPPORT: Record<Platform, PlatformSupport> = {
   oauth: {
     readToken: readGrantToken,
-    consent: { authorizeUrl: ({ sign }, state) => sign.authorizeUrl(state) },
+    consent: { authorizeUrl: ({ sign }, state) => sign.authorizeUrl(state), retryDeadGrant },
   },
   embed2: {
     readToken: readUserToken,

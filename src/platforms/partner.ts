@@ -1,16 +1,23 @@
-import { isAdobeError } from '../acrobat-sign/errors.js';
+import { isAdobeError, type Operation } from '../acrobat-sign/errors.js';
 import { fingerprint } from '../crypto/secrets.js';
 import type { Sql } from '../store/database.js';
 import { findPartner, savePartnerShard } from '../store/partners.js';
 import type { SharedWork } from '../tokens/shared-work.js';
 import { createThrottle, type Throttle } from './throttle.js';
 
-/** The partner's own Adobe account: its shard, and the rate limit that its calls share. */
-export interface Partner extends Throttle {
+/** The partner's own Adobe account: its shard, and its rate limits, of which Adobe keeps one for each endpoint. */
+export interface Partner {
   /** Kept until Adobe says that it is wrong, because Adobe caps identical GETs. */
   accessPoint: () => Promise<string>;
   forgetShard: () => Promise<void>;
+  /** Throws `adobe_throttled` while the endpoint's wait lasts. */
+  refuseWhileWaiting: (endpoint: Operation) => Promise<unknown>;
+  /** Makes the request unless the endpoint's wait lasts, and starts a wait if Adobe asks for one. */
+  call: <Reply>(endpoint: Operation, request: () => Promise<Reply>) => Promise<Reply>;
 }
+
+/** Release 0.1.0 kept one wait, on the partner's own row. These endpoints stay there, so that a stored wait still holds. */
+const ENDPOINTS_ON_THE_PARTNERS_ROW: Operation[] = ['createAccount', 'createEmbed2Account'];
 
 /** `identity` names the credentials that the calls are made with. Other credentials start afresh. */
 export function createPartner(
@@ -19,12 +26,21 @@ export function createPartner(
   locate: () => Promise<{ apiAccessPoint: string }>,
 ): Partner {
   const keyHash = fingerprint(identity);
-  const throttle = createThrottle(db, now, keyHash);
+  const throttles = new Map<Operation, Throttle>();
   const forgetShard = () => savePartnerShard(db, keyHash, null);
 
-  async function call<Reply>(request: () => Promise<Reply>): Promise<Reply> {
+  function throttleOf(endpoint: Operation): Throttle {
+    const rowKey = ENDPOINTS_ON_THE_PARTNERS_ROW.includes(endpoint)
+      ? keyHash
+      : fingerprint(`${endpoint} ${identity}`);
+    const throttle = throttles.get(endpoint) ?? createThrottle(db, now, rowKey);
+    throttles.set(endpoint, throttle);
+    return throttle;
+  }
+
+  async function call<Reply>(endpoint: Operation, request: () => Promise<Reply>): Promise<Reply> {
     try {
-      return await throttle.call(request);
+      return await throttleOf(endpoint).call(request);
     } catch (error) {
       if (isAdobeError(error, 'wrong_shard')) await forgetShard();
       throw error;
@@ -34,7 +50,7 @@ export function createPartner(
   async function findAccessPoint(): Promise<string> {
     const stored = await findPartner(db, keyHash);
     if (stored.apiAccessPoint) return stored.apiAccessPoint;
-    const { apiAccessPoint } = await call(locate);
+    const { apiAccessPoint } = await call('partnerBaseUris', locate);
     await savePartnerShard(db, keyHash, apiAccessPoint);
     return apiAccessPoint;
   }
@@ -42,7 +58,7 @@ export function createPartner(
   return {
     accessPoint: () => shared.once(`shard of ${keyHash}`, findAccessPoint),
     forgetShard,
-    refuseWhileWaiting: throttle.refuseWhileWaiting,
+    refuseWhileWaiting: (endpoint) => throttleOf(endpoint).refuseWhileWaiting(),
     call,
   };
 }

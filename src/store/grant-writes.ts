@@ -84,7 +84,12 @@ function updateIfUnchanged(sql: Sql, grant: Grant, changes: Partial<Grant>): Pro
 }
 
 export function saveTokens(sql: Sql, grant: Grant, tokens: SealedTokens): Promise<Grant | undefined> {
-  return updateIfUnchanged(sql, grant, { ...tokens, ...NO_FAILURE, version: grant.version + 1 });
+  return updateIfUnchanged(sql, grant, {
+    ...tokens,
+    ...NO_FAILURE,
+    refusedSince: null,
+    version: grant.version + 1,
+  });
 }
 
 export function saveLocation(sql: Sql, grant: Grant, location: GrantLocation): Promise<Grant | undefined> {
@@ -92,8 +97,15 @@ export function saveLocation(sql: Sql, grant: Grant, location: GrantLocation): P
   return updateIfUnchanged(sql, grant, { apiAccessPoint, webAccessPoint, locateAfter });
 }
 
-export function saveFailure(sql: Sql, grant: Grant, failure: Failure): Promise<Grant | undefined> {
-  return updateIfUnchanged(sql, grant, withOneMoreFailure(grant, failure));
+export function saveFailure(
+  sql: Sql,
+  grant: Grant,
+  failure: Failure & Pick<Grant, 'refusedSince'>,
+): Promise<Grant | undefined> {
+  return updateIfUnchanged(sql, grant, {
+    ...withOneMoreFailure(grant, failure),
+    refusedSince: failure.refusedSince,
+  });
 }
 
 /** An abandoned grant has been shown to be its customer's. */
@@ -128,14 +140,20 @@ export interface LeasedGrant extends Grant {
   customerIsWell: boolean;
 }
 
-export async function takeLease(sql: Sql, grant: Grant, ms: number): Promise<LeasedGrant | undefined> {
+export async function takeLease(
+  sql: Sql,
+  grant: Grant,
+  ms: number,
+  allowanceUsedUntil?: Date,
+): Promise<LeasedGrant | undefined> {
   const [leased] = await sql.query<LeasedGrant>(
-    `update grants set lease_id = gen_random_uuid(), leased_until = now() + $5 * interval '1 ms'
+    `update grants set lease_id = gen_random_uuid(), leased_until = now() + $5 * interval '1 ms',
+       allowance_used_until = coalesce($6, allowance_used_until)
      where id = $1 and version = $2 and state = $3 and failures = $4 and ${LEASE_IS_FREE}
      returning *, exists (
        select from customers c where c.id = owner_id and status = 'connected' and reason is null
      ) as customer_is_well`,
-    [grant.id, grant.version, grant.state, grant.failures, ms],
+    [grant.id, grant.version, grant.state, grant.failures, ms, allowanceUsedUntil],
   );
   return leased;
 }

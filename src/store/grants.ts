@@ -39,6 +39,8 @@ export interface Grant extends Renewable, TokenTimes {
   webAccessPoint: string | null;
   locateAfter: Date;
   lastReadAt: Date;
+  /** When Adobe first called it dead. It counts only while `failures` is above 0. */
+  refusedSince: Date | null;
 }
 
 export type TokenField = 'accessToken' | 'refreshToken';

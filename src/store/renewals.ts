@@ -33,6 +33,8 @@ export interface Renewable extends Omit<TokenTimes, 'refreshAfter'> {
   failureReason: Reason | null;
   failureCode: string | null;
   retryAt: Date | null;
+  /** How far its allowance of early renewals is used: see tokens/reading.ts. */
+  allowanceUsedUntil: Date | null;
 }
 
 export interface Failure extends Cause {

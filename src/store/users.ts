@@ -23,7 +23,8 @@ export interface UserToken {
 }
 
 const COLUMNS = `u.id, customer_id, email, address, u.user_id, first_name, last_name, is_admin, version, access_token,
-  failures, failure_reason, failure_code, retry_at, coalesce(refreshed_at, 'epoch') as refreshed_at,
+  failures, failure_reason, failure_code, retry_at, allowance_used_until,
+  coalesce(refreshed_at, 'epoch') as refreshed_at,
   coalesce(expires_at, 'epoch'::timestamptz + '5 minutes') as expires_at`;
 
 const encryptionContextOf = ({ customerId, address }: User) => [customerId, 'userToken', address];
@@ -44,6 +45,7 @@ export interface UserOfCustomer extends User {
   shard: string;
   apiAccessPoint: string;
   webAccessPoint: string | null;
+  locateAfter: Date | null;
   isTheAdmin: boolean;
 }
 
@@ -57,7 +59,7 @@ export async function findUser(
   name?: string,
 ): Promise<{ status: Status; user: UserOfCustomer | undefined } | undefined> {
   const [row] = await sql.query<UserOfCustomer | { id: null; status: Status }>(
-    `select ${COLUMNS}, status, epoch, shard, api_access_point, web_access_point,
+    `select ${COLUMNS}, status, epoch, shard, api_access_point, web_access_point, locate_after,
        email = request #>> '{admin,email}' as is_the_admin
      from customers c left join users u on customer_id = c.id
        and (coalesce($2, request #>> '{admin,email}') in (email, address) or u.user_id = $3)
@@ -92,11 +94,17 @@ export async function insertUser(tx: Sql, user: NewUser): Promise<boolean> {
 }
 
 /** Returns whether the lease was granted. Saving a token or a failure releases it. */
-export async function takeUserLease(sql: Sql, user: User, ms: number): Promise<boolean> {
+export async function takeUserLease(
+  sql: Sql,
+  user: User,
+  ms: number,
+  allowanceUsedUntil?: Date,
+): Promise<boolean> {
   const leased = await sql.query(
-    `update users set leased_until = now() + $4 * interval '1 ms'
+    `update users set leased_until = now() + $4 * interval '1 ms',
+       allowance_used_until = coalesce($5, allowance_used_until)
      where id = $1 and version = $2 and failures = $3 and ${LEASE_IS_FREE} returning id`,
-    [user.id, user.version, user.failures, ms],
+    [user.id, user.version, user.failures, ms, allowanceUsedUntil],
   );
   return leased.length > 0;
 }

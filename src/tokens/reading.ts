@@ -1,7 +1,7 @@
 // What a reader asks for and gets, and the two decisions of a read. Nothing here has an effect.
 import type { Cause } from '../contract/reasons.js';
 import type { Status } from '../contract/status.js';
-import { msBetween } from '../contract/time.js';
+import { addMs, msBetween, SECOND } from '../contract/time.js';
 import type { TokenView } from '../contract/views.js';
 import type { Renewable } from '../store/renewals.js';
 import { isFresh, lifeOf } from './schedule.js';
@@ -33,19 +33,43 @@ export interface Need {
   forced: boolean;
 }
 
+/** How a read wants a token renewed. */
+export interface RenewalOrder {
+  forceLookUp?: boolean;
+  /** To be stored with the lease, if the renewal is an early one. */
+  allowanceUsedUntil?: Date;
+}
+
+// Callers can ask for a renewal that is not yet due, and must not be able to get us throttled that way.
+// Each early renewal uses ten seconds of an allowance that reaches fifty seconds ahead.
+const EARLY_RENEWAL_COST_MS = 10 * SECOND;
+const EARLY_RENEWALS_IN_A_BURST = 5;
+
+/** How far the token's allowance is used once it has had one more early renewal. */
+export function spendAllowance({ allowanceUsedUntil }: Renewable, now: Date): Date {
+  const usedUntil = allowanceUsedUntil && allowanceUsedUntil > now ? allowanceUsedUntil : now;
+  return addMs(usedUntil, EARLY_RENEWAL_COST_MS);
+}
+
+function mayRenewEarly(token: Renewable, now: Date): boolean {
+  return msBetween(now, spendAllowance(token, now)) <= EARLY_RENEWALS_IN_A_BURST * EARLY_RENEWAL_COST_MS;
+}
+
 /** `rest` means that the token needs renewing, but the last try failed too recently for another. */
-export function decideRead(
-  token: Renewable,
-  need: Need,
-  now: Date,
-): 'serve' | 'renew' | 'rest' | 'life_too_short' {
+type ReadDecision = 'serve' | 'renew' | 'renew_early' | 'rest' | 'life_too_short';
+
+export function decideRead(token: Renewable, need: Need, now: Date): ReadDecision {
   if (!need.forced && isFresh(token, now, need.minTtlMs)) return 'serve';
   if (need.minTtlMs > lifeOf(token)) return 'life_too_short';
 
   const isResting = token.retryAt !== null && token.retryAt > now;
-  if (!isResting) return 'renew';
-  // A caller may cut our own backoff short, but never a wait that Adobe asked for.
-  return need.forced && token.failureReason !== 'adobe_throttled' ? 'renew' : 'rest';
+  if (isResting) {
+    // A caller may cut our own backoff short, but never a wait that Adobe asked for.
+    const mayCutShort = need.forced && token.failureReason !== 'adobe_throttled';
+    return mayCutShort && mayRenewEarly(token, now) ? 'renew_early' : 'rest';
+  }
+  if (!isFresh(token, now)) return 'renew';
+  return mayRenewEarly(token, now) ? 'renew_early' : 'serve';
 }
 
 export function isRenewedSince(stored: Renewable, seen: Renewable): boolean {

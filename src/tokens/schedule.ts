@@ -74,6 +74,11 @@ export function restAfterFailure(token: Renewable, error: unknown): number {
   return doublingWait(token.failures, SECOND, Math.min(lifeOf(token) / 12, 30 * SECOND));
 }
 
+/** Adobe may have been wrong, so a dead grant is tried again: after minutes, then hours, then daily. */
+export function restOfDeadGrant(deadSince: Date, now: Date): number {
+  return Math.max(MINUTE, Math.min(3 * msBetween(deadSince, now), DAY));
+}
+
 /** How long a workflow leaves a failing grant. It is longer, as an outage has the whole fleet retrying. */
 export function workflowBackoff(grant: Grant, now: Date): number {
   const restLeft = grant.retryAt ? msBetween(now, grant.retryAt) : 0;

@@ -9,7 +9,9 @@ import {
   isRenewedSince,
   isServableAfterRenewal,
   servesAsFallback,
+  spendAllowance,
   type Reading,
+  type RenewalOrder,
   type TokenRequest,
 } from './reading.js';
 
@@ -21,7 +23,7 @@ export const LONGEST_WAIT_MS = 5 * SECOND;
 interface TokenSource<Stored> {
   find: () => Promise<{ status?: Status; stored?: Stored }>;
   /** Resolves to false if someone else holds the lease. Either way, the outcome ends up on the row. */
-  renew: (seen: Stored, forced: boolean) => Promise<boolean>;
+  renew: (seen: Stored, order: RenewalOrder) => Promise<boolean>;
   serve: (stored: Stored) => Reading | Promise<Reading>;
 }
 
@@ -34,16 +36,20 @@ export async function serveOrRenew<Stored extends Renewable & { apiAccessPoint: 
 ): Promise<Reading> {
   const need = { minTtlMs: request.minTtlMs ?? 0, forced: request.forceRenewalIf?.(seen) ?? false };
 
-  switch (decideRead(seen, need, now())) {
+  const decision = decideRead(seen, need, now());
+  switch (decision) {
     case 'serve':
       return source.serve(seen);
     case 'life_too_short':
       return { outcome: 'life_too_short', lifeMs: msBetween(seen.refreshedAt, seen.expiresAt) };
     case 'rest':
       break;
-    case 'renew': {
+    case 'renew':
+    case 'renew_early': {
+      const allowanceUsedUntil = decision === 'renew_early' ? spendAllowance(seen, now()) : undefined;
+      const order = { forceLookUp: need.forced, allowanceUsedUntil };
       const key = `renew ${seen.customerId} ${seen.id} ${seen.version}`;
-      const renewal = shared.once(key, () => renewOrWaitForOther(seen, need.forced, source));
+      const renewal = shared.once(key, () => renewOrWaitForOther(seen, order, source));
       const waitMs = servesAsFallback(seen, need, now()) ? WAIT_WITH_FALLBACK_MS : LONGEST_WAIT_MS;
       await Promise.race([renewal, sleep(waitMs, null, { ref: false })]);
     }
@@ -62,11 +68,11 @@ export async function serveOrRenew<Stored extends Renewable & { apiAccessPoint: 
 /** Ends when this process or another has tried. */
 async function renewOrWaitForOther<Stored extends Renewable>(
   seen: Stored,
-  forced: boolean,
+  order: RenewalOrder,
   source: TokenSource<Stored>,
 ): Promise<void> {
   async function hasBeenTried(): Promise<boolean> {
-    if (await source.renew(seen, forced)) return true;
+    if (await source.renew(seen, order)) return true;
     const { stored } = await source.find();
     return !stored || isRenewedSince(stored, seen) || stored.failures !== seen.failures;
   }

@@ -153,24 +153,23 @@ test('a look-up that Adobe throttles does not hold up tokens', async () => {
   await lost.reaches('connected');
 });
 
-test('after a 429 no copy calls under the technical account before the wait is over', async () => {
-  const [served, waiting, other] = [
-    await newCustomer().connected(),
-    newCustomer(),
-    await stack.serve({ roles: ['api'] }),
-  ];
+test('after a 429 on creating an account, only creations wait, on every replica', async () => {
+  stack.sim.configure({ throttleScope: 'endpoint' });
+  const served = await newCustomer().connected();
+  const [first, second] = [newCustomer(), newCustomer()];
+  await stack.serve({ roles: ['worker'] });
   stack.sim.addFault({ operation: 'createEmbedAccount', kind: 'throttle', seconds: 600, times: 1 });
-  await waiting.post();
-  await waiting.reaches({ reason: 'adobe_throttled' });
+  for (const waiting of [first, second]) {
+    await waiting.post();
+    await waiting.reaches({ reason: 'adobe_throttled' });
+  }
 
-  const refused = await other.api('POST', `${served.path}/token/refresh`);
-  expect([refused.status, refused.body.reason]).toEqual([503, 'adobe_throttled']);
-  expect(Number(refused.headers.get('retry-after'))).toBeGreaterThan(300);
+  expect((await served.refresh()).status).toBe(200);
+  expect((await served.addUser()).status).toBe(201);
   expect(stack.sim.ledger().calls.filter(({ early }) => early)).toEqual([]);
 
-  await stack.api('DELETE', waiting.path);
+  await Promise.all([first.erase(), second.erase()]);
   stack.sim.advanceClock(600);
-  expect((await other.api('POST', `${served.path}/token/refresh`)).status).toBe(200);
 });
 
 test('a customer that is erased and posted again gets its own account back, with a warning', async () => {

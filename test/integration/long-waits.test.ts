@@ -114,7 +114,7 @@ test('after a year with no read the customer is still connected, and every run w
   expect(await customer.signStatus()).toBe(200);
 });
 
-test('a wrong verdict that the grant is dead heals at the next daily try', async () => {
+test('a wrong verdict that the grant is dead heals within hours', async () => {
   const customer = await stack.customer().connected();
   stack.sim.addFault({ operation: 'refresh', kind: 'error', status: 400, body: { error: 'invalid_grant' } });
   await isWaiting(customer.tokenWorkflow());
@@ -122,20 +122,21 @@ test('a wrong verdict that the grant is dead heals at the next daily try', async
   await customer.reaches({ status: 'needs_consent', reason: 'grant_revoked' });
 
   stack.sim.clearFaults();
-  await skip(DAY);
+  await skip(4 * HOUR);
   await customer.reaches({ status: 'connected', reason: null });
   expect(await customer.signStatus()).toBe(200);
 });
 
-test('a revoked grant is tried daily until its 60 days are over, and then wiped', async () => {
+test('a revoked grant is tried after minutes, then hours, then daily until its 60 days are over, and then wiped', async () => {
   const customer = await stack.customer().connected();
   stack.sim.revoke(customer.email);
   await isWaiting(customer.tokenWorkflow());
   await skip(59 * DAY);
   expect(await customer.storedGrants()).toHaveLength(1);
-  expect(
-    new Set(customer.calls('refresh').map(({ at }) => Math.round((stack.sim.now() - at) / DAY))).size,
-  ).toBe(59);
+  const tries = customer.calls('refresh').filter(({ shard }) => shard === customer.accounts()[0].shard);
+  const gapsInMinutes = tries.slice(1).map(({ at }, index) => Math.round((at - tries[index].at) / 60_000));
+  expect(gapsInMinutes.slice(0, 4)).toEqual([1, 3, 12, 48]);
+  expect(gapsInMinutes.slice(6)).toEqual(Array(58).fill(24 * 60));
 
   await skip(2 * DAY);
   await expect.poll(customer.storedGrants).toEqual([]);

@@ -198,7 +198,7 @@ test.each([
   ['refuses it', 'forbidden', 0],
   ['refuses it, and the token has expired', 'forbidden', HOUR],
   ['calls the grant dead', 'invalid_grant', HOUR],
-  ['goes on refreshing', 'works', HOUR],
+  ['goes on refreshing, within a day', 'works', 24 * HOUR],
 ])(
   'a move to an unknown shard is found, saved and served when the old shard %s',
   async (_, answer, seconds) => {

@@ -5,6 +5,7 @@ import { expectedOwnerOf, judgeOwnership } from '../../src/customers/ownership.j
 import { planImport } from '../../src/operations/import/plan.js';
 import { planOnboardingRepair } from '../../src/operations/reconcile/onboarding-plan.js';
 import { isCodeDead } from '../../src/platforms/oauth/exchange.js';
+import { judgeRefusal, judgeWave } from '../../src/platforms/oauth/refusals.js';
 import { chooseError } from '../../src/platforms/oauth/shard-fallback.js';
 import { planNextTurn } from '../../src/platforms/oauth/tend.js';
 import { decideRead } from '../../src/tokens/reading.js';
@@ -84,11 +85,18 @@ describe('what a read does', () => {
   test.each([
     ['a good token', {}, {}, 'serve'],
     ['a token in its last minute', { refreshedAt: inMinutes(-59.5), expiresAt: inMinutes(0.5) }, {}, 'renew'],
-    ['more life than is left', {}, { minTtlMs: 40 * 60_000 }, 'renew'],
+    ['more life than is left', {}, { minTtlMs: 40 * 60_000 }, 'renew_early'],
     ['more life than any token has', {}, { minTtlMs: 61 * 60_000 }, 'life_too_short'],
-    ['a good token, forced', {}, { forced: true }, 'renew'],
+    ['a good token, forced', {}, { forced: true }, 'renew_early'],
+    [
+      'a good token, forced past its allowance',
+      { allowanceUsedUntil: inMinutes(0.7) },
+      { forced: true },
+      'serve',
+    ],
+    ['an expired token, past its allowance', { ...expired, allowanceUsedUntil: inMinutes(0.7) }, {}, 'renew'],
     ['just after a failure', resting, {}, 'rest'],
-    ['just after a failure, forced', resting, { forced: true }, 'renew'],
+    ['just after a failure, forced', resting, { forced: true }, 'renew_early'],
     [
       "inside Adobe's wait, forced",
       { ...resting, failureReason: 'adobe_throttled' },
@@ -132,6 +140,46 @@ test.each([
   ['an unknown 400 goes on', 'adobe_refused', { status: 400 }, 11, true],
 ])('whether a code is dead when %s', (_, reason, facts, ageSeconds, isDead) => {
   expect(isCodeDead(adobeError(reason, facts), ageSeconds * 1000)).toBe(isDead);
+});
+
+describe('whether a refusal is believed', () => {
+  const HOUR = 3_600_000;
+  const facts = {
+    isExplicit: true,
+    refusedForMs: 0,
+    waveAgeMs: undefined,
+    tokenHasExpired: true,
+    othersAreRefreshed: false,
+  };
+  const unclear = { isExplicit: false };
+
+  test.each([
+    ['a plain one', {}, 'dead'],
+    ['one in a wave', { waveAgeMs: HOUR }, 'widespread'],
+    ['one in a wave that has lasted a day', { waveAgeMs: 25 * HOUR }, 'dead'],
+    ['one that has lasted a day, in a new wave', { waveAgeMs: HOUR, refusedForMs: 25 * HOUR }, 'dead'],
+    ['an unclear one', unclear, 'unsure'],
+    ['an unclear one, while others are refreshed', { ...unclear, othersAreRefreshed: true }, 'dead'],
+    [
+      'the same, while its token is good',
+      { ...unclear, othersAreRefreshed: true, tokenHasExpired: false },
+      'unsure',
+    ],
+    ['an unclear one that has lasted a day', { ...unclear, refusedForMs: 25 * HOUR }, 'dead'],
+  ])('%s', (_, changes, verdict) => {
+    expect(judgeRefusal({ ...facts, ...changes })).toBe(verdict);
+  });
+
+  test.each([
+    ['nothing works', {}, 100, 0, 'wait'],
+    ['the first refresh works', {}, 100, 1, 'retry'],
+    ['a few more work', { retried: true }, 100, 40, 'wait'],
+    ['most work', { retried: true }, 40, 41, 'end'],
+    ['few are refused any more', {}, 4, 0, 'end'],
+    ['one works after it was believed', { beganAt: inMinutes(-25 * 60) }, 100, 1, 'end'],
+  ])('what becomes of a wave when %s', (_, wave, refused, refreshed, step) => {
+    expect(judgeWave({ beganAt: NOW, retried: false, ...wave }, { refused, refreshed }, NOW)).toBe(step);
+  });
 });
 
 describe("the token workflow's next turn", () => {

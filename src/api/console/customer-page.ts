@@ -60,6 +60,7 @@ export async function customerPage(
         <div class="row actions">
           ${status !== 'failed' && action('link', html`<button>New connect link</button>`)}
           ${status === 'connected' && action('refresh', html`<button>Refresh now</button>`)}
+          ${reason === 'grant_revoked' && status === 'needs_consent' && action('refresh', html`<button>Try the grant now</button>`)}
           ${
             !['provisioning', 'failed', 'disconnected'].includes(status) &&
             html`<details>

@@ -51,7 +51,8 @@ export function tokenRoutes(app: App, deps: Dependencies): void {
         operationId: 'refreshToken',
         security: needs('tokens:read'),
         summary: 'Refresh now, and look up the shard again',
-        description: 'For when Adobe answers `INVALID_ACCESS_TOKEN` or `INVALID_API_ACCESS_POINT`.',
+        description:
+          'For when Adobe answers `INVALID_ACCESS_TOKEN` or `INVALID_API_ACCESS_POINT`. It also tries the grant of a customer that needs consent. After a burst of five, one call in ten seconds reaches Adobe, and the rest get the newest token.',
         params: IdParams,
         querystring: z.strictObject({ user: UserName.optional() }),
         response,

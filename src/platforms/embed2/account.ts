@@ -32,7 +32,7 @@ export async function createEmbed2Account(deps: Embed2Dependencies, customer: Cu
   const { accountId, reused } = await createOrFindAccount(deps, customer, name, account.countryCode);
   // Adobe can fail between making an account and configuring it, and an old account has its old details.
   if (reused || customer.unansweredCreations > 0) {
-    await technical.call((via) => embed2.configureAccount(via, accountId, name, request));
+    await technical.call('configureAccount', (via) => embed2.configureAccount(via, accountId, name, request));
   }
   await withCustomerInEpoch(db, customer, async (tx, locked) => {
     // An attempt that overlapped this one has finished first, and made the account look old to this one.
@@ -55,7 +55,7 @@ async function createOrFindAccount(
 
   let accountId: string | undefined;
   try {
-    ({ accountId } = await technical.call((via) =>
+    ({ accountId } = await technical.call('createEmbed2Account', (via) =>
       embed2.createAccount(via, name, customer.request, countryCode),
     ));
   } catch (error) {
@@ -76,7 +76,7 @@ async function existedBefore(
   time: Date,
 ): Promise<boolean> {
   if (await isKnownAccount(db, accountId)) return true;
-  const { createdAt } = await technical.lookUp((via) => embed2.getAccount(via, accountId));
+  const { createdAt } = await technical.call('getAccount', (via) => embed2.getAccount(via, accountId));
   return createdAt !== undefined && msBetween(createdAt, time) > LARGEST_CLOCK_SKEW;
 }
 
@@ -88,7 +88,7 @@ async function findAccountByName(
   const seenIds = new Set<string>();
   for (let page = 0; ; page++) {
     const accounts = await shared.once(`accounts, page ${page}`, () =>
-      technical.lookUp((via) => embed2.listAccounts(via, page)),
+      technical.call('listAccounts', (via) => embed2.listAccounts(via, page)),
     );
     const found = accounts.find((account) => account.name?.toLowerCase() === name);
     if (found) return found.accountId;

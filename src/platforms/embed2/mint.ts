@@ -8,7 +8,7 @@ export async function mintToken(
   address: string,
 ): Promise<UserToken> {
   const askedAt = now();
-  const { accessToken, lifeMs } = await technical.call((via) => embed2.userToken(via, address));
+  const { accessToken, lifeMs } = await technical.call('userToken', (via) => embed2.userToken(via, address));
   return { accessToken, ...tokenTimes(askedAt, lifeMs) };
 }
 

@@ -1,9 +1,10 @@
 import type { Reason } from '../../contract/reasons.js';
 import type { Status } from '../../contract/status.js';
-import { addMs, msBetween } from '../../contract/time.js';
+import { addMs } from '../../contract/time.js';
 import { markTokenRenewed, recordPlace, recordReason } from '../../customers/transitions.js';
 import { withCustomer } from '../../store/customers.js';
 import { countRefresh } from '../../store/fleet.js';
+import { claimShardLookUp } from '../../store/look-ups.js';
 import {
   findUser,
   openUserToken,
@@ -13,10 +14,11 @@ import {
   type UserOfCustomer,
 } from '../../store/users.js';
 import { ignoreAdobeError, reportFailure } from '../../tokens/failures.js';
-import { LOCATE_AT_MOST_EVERY, placeOf } from '../../tokens/place.js';
-import type { Reading, TokenRequest } from '../../tokens/reading.js';
+import { LOCATE_EVERY, placeOf } from '../../tokens/place.js';
+import type { Reading, RenewalOrder, TokenRequest } from '../../tokens/reading.js';
 import { lifeOf, restAfterFailure } from '../../tokens/schedule.js';
 import { LONGEST_WAIT_MS, serveOrRenew } from '../../tokens/serve-or-renew.js';
+import { locateAccount } from '../locate-account.js';
 import type { Embed2Dependencies } from './dependencies.js';
 import { mintToken } from './mint.js';
 
@@ -38,7 +40,7 @@ export async function readUserToken(
 
   return serveOrRenew(deps, stored, request, {
     find,
-    renew: (seen, forced) => renewUserToken(deps, seen, forced),
+    renew: (seen, order) => renewUserToken(deps, seen, order),
     serve,
   });
 }
@@ -82,9 +84,9 @@ function concernsCustomer(user: UserOfCustomer, reason: Reason | null): boolean 
 async function renewUserToken(
   deps: Embed2Dependencies,
   user: UserOfCustomer,
-  forceLookUp: boolean,
+  { forceLookUp = false, allowanceUsedUntil }: RenewalOrder,
 ): Promise<boolean> {
-  if (!(await takeUserLease(deps.db, user, LONGEST_WAIT_MS))) return false;
+  if (!(await takeUserLease(deps.db, user, LONGEST_WAIT_MS, allowanceUsedUntil))) return false;
   try {
     await mintAndStore(deps, user, forceLookUp);
     await countRefresh(deps.db, { succeeded: true });
@@ -100,16 +102,27 @@ async function mintAndStore(
   user: UserOfCustomer,
   forceLookUp: boolean,
 ): Promise<void> {
-  const { db, sign, keyring, now } = deps;
+  const { db, keyring } = deps;
   const token = await mintToken(deps, user.address);
-  const lookUp = forceLookUp || msBetween(user.refreshedAt, now()) > LOCATE_AT_MOST_EVERY;
-  const found = lookUp ? await sign.locateAccount(token.accessToken).catch(ignoreAdobeError) : undefined;
+  const lookUp = (await takeTurnToLookUp(deps, user)) || forceLookUp;
+  const found = lookUp
+    ? await locateAccount(deps, user.customerId, token.accessToken).catch(ignoreAdobeError)
+    : undefined;
 
   await withCustomer(db, user.customerId, async (tx, customer) => {
     if (!(await saveUserToken(tx, keyring, user, token))) return;
     if (found) await recordPlace(tx, customer, placeOf(found));
     if (concernsCustomer(user, customer.reason)) await markTokenRenewed(tx, customer);
   });
+}
+
+/** The shard is the account's, so one user's token a day is enough to check it. */
+async function takeTurnToLookUp(
+  { db, now }: Embed2Dependencies,
+  { customerId, locateAfter }: UserOfCustomer,
+): Promise<boolean> {
+  if (locateAfter && locateAfter > now()) return false;
+  return claimShardLookUp(db, customerId, now(), addMs(now(), LOCATE_EVERY));
 }
 
 async function recordFailure(

@@ -55,7 +55,9 @@ async function createOrFindUser(
   const { embed2, technical } = deps;
   let userId: string;
   try {
-    ({ userId } = await technical.call((via) => embed2.createUser(via, accountId, address, person)));
+    ({ userId } = await technical.call('createUser', (via) =>
+      embed2.createUser(via, accountId, address, person),
+    ));
   } catch (error) {
     if (!alreadyExists(error)) throw error;
     return readUser(deps, accountId, await findUserId(deps, address));
@@ -79,7 +81,7 @@ async function readUser(
   accountId: string,
   userId: string,
 ): Promise<UserAtAdobe> {
-  const user = await technical.call((via) => embed2.getUser(via, userId));
+  const user = await technical.call('getUser', (via) => embed2.getUser(via, userId));
   if (user.accountId === accountId) return { ...user, userId };
   throw new AdobeError(
     'user_rejected',

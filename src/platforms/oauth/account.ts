@@ -25,12 +25,12 @@ export async function createAccount(
   }
 
   const accessPoint = await partner.accessPoint();
-  await partner.refuseWhileWaiting();
+  await partner.refuseWhileWaiting('createAccount');
   const counted = await withCustomerInEpoch(db, customer, countCreationAttempt);
   if (!counted?.applied) return;
 
   try {
-    const { accountId, userId = null } = await partner.call(() =>
+    const { accountId, userId = null } = await partner.call('createAccount', () =>
       sign.createAccount(accessPoint, request, account),
     );
     await retryWhileDatabaseDown(() =>

@@ -1,5 +1,4 @@
-import { AdobeError } from '../../acrobat-sign/errors.js';
-import { isFinal, type Reason } from '../../contract/reasons.js';
+import type { Reason } from '../../contract/reasons.js';
 import { withCustomerInEpoch } from '../../customers/epoch.js';
 import {
   expectedOwnerOf,
@@ -13,7 +12,7 @@ import type { Sql } from '../../store/database.js';
 import { findCandidates, type Grant } from '../../store/grants.js';
 import { placeOf } from '../../tokens/place.js';
 import type { OAuthDependencies } from './dependencies.js';
-import { recordFailure } from './failures.js';
+import { findFinalCause, recordFailure } from './failures.js';
 import { identify, locateIfUnsure, needsNewAccessToken } from './identify.js';
 import { withLease } from './lease.js';
 import { renewTokens } from './refresh.js';
@@ -51,8 +50,8 @@ async function confirmCandidate(
     );
     return await connectOrReject(deps, customer, candidate, identity);
   } catch (error) {
-    if (error instanceof AdobeError && isFinal(error.reason)) {
-      const cause = { reason: error.reason, adobeCode: null };
+    const cause = await findFinalCause(deps, candidate, error);
+    if (cause) {
       await withCustomerInEpoch(deps.db, customer, (tx, locked) =>
         rejectCandidate(tx, locked, candidate, cause),
       );

@@ -1,4 +1,4 @@
-import { AdobeError, isAdobeError } from '../../acrobat-sign/errors.js';
+import { AdobeError, isAdobeError, mayMeanDeadGrant } from '../../acrobat-sign/errors.js';
 import { addMs, MINUTE, msBetween, SECOND } from '../../contract/time.js';
 import { fingerprint } from '../../crypto/secrets.js';
 import { withCustomerInEpoch } from '../../customers/epoch.js';
@@ -9,7 +9,7 @@ import type { NewGrant } from '../../store/grant-writes.js';
 import { sealToken } from '../../store/grants.js';
 import { pollUntil, retryWhileDatabaseDown } from '../../store/poll.js';
 import { reportFailure } from '../../tokens/failures.js';
-import { LOCATE_AT_MOST_EVERY } from '../../tokens/place.js';
+import { LOCATE_EVERY } from '../../tokens/place.js';
 import { tokenTimes } from '../../tokens/schedule.js';
 import type { OAuthDependencies } from './dependencies.js';
 import { wakeInBackground } from './wake.js';
@@ -82,7 +82,7 @@ async function spendCode(
       refreshToken: sealToken(keyring, key.customerId, 'refreshToken', reply.refreshToken),
       apiAccessPoint: reply.apiAccessPoint ?? host,
       webAccessPoint: reply.webAccessPoint ?? null,
-      locateAfter: reply.apiAccessPoint ? addMs(askedAt, LOCATE_AT_MOST_EVERY) : askedAt,
+      locateAfter: reply.apiAccessPoint ? addMs(askedAt, LOCATE_EVERY) : askedAt,
     };
   }
 
@@ -108,10 +108,11 @@ function isWrongHost(error: unknown): boolean {
 }
 
 /** Whether no later try can exchange a code that was accepted `ageMs` ago. */
-export function isCodeDead({ reason, facts }: AdobeError, ageMs: number): boolean {
+export function isCodeDead(error: AdobeError, ageMs: number): boolean {
+  const { reason, facts } = error;
   if (reason === 'grant_revoked') return true;
   // Adobe publishes no list of errors. An unknown 400 most likely means the code, and a newer consent may be waiting.
-  const isUnknown400 = reason === 'adobe_refused' && facts.status === 400;
+  const likelyMeansTheCode = mayMeanDeadGrant(error) || (reason === 'adobe_refused' && facts.status === 400);
   const ageAtNextTry = ageMs + (facts.retryAfterMs ?? 0);
-  return ageAtNextTry > (isUnknown400 ? 10 * SECOND : CODE_LIFE);
+  return ageAtNextTry > (likelyMeansTheCode ? 10 * SECOND : CODE_LIFE);
 }

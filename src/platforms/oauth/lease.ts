@@ -14,8 +14,9 @@ export async function withLease<Result>(
   sql: Sql,
   grant: Grant,
   work: (leased: LeasedGrant) => Promise<Result>,
+  allowanceUsedUntil?: Date,
 ): Promise<Result | undefined> {
-  const leased = await takeLease(sql, grant, LEASE_MS);
+  const leased = await takeLease(sql, grant, LEASE_MS, allowanceUsedUntil);
   if (!leased) return undefined;
 
   // If Postgres misses an extension or the release, the lease runs out by itself.

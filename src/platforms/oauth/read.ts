@@ -40,8 +40,8 @@ export async function readGrantToken(
       const latest = await findCurrentGrant(deps.db, id);
       return { status: latest?.status, stored: latest && servableGrantOf(latest) };
     },
-    async renew(seen, forced) {
-      const tried = await refreshGrant(deps, seen, { forceLookUp: forced });
+    async renew(seen, order) {
+      const tried = await refreshGrant(deps, seen, order);
       if (tried) wakeInBackground(deps, id);
       return tried;
     },

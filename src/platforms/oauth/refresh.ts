@@ -1,9 +1,11 @@
 import { AdobeError } from '../../acrobat-sign/errors.js';
+import { addMs } from '../../contract/time.js';
 import { markTokenRenewed } from '../../customers/transitions.js';
 import { withCustomer } from '../../store/customers.js';
 import type { Database } from '../../store/database.js';
 import { countRefresh } from '../../store/fleet.js';
 import {
+  saveLocation,
   saveTokens,
   saveTokenToRevoke,
   type LeasedGrant,
@@ -12,6 +14,8 @@ import {
 import { openToken, sealToken, type Grant } from '../../store/grants.js';
 import { retryWhileDatabaseDown } from '../../store/poll.js';
 import { ignoreAdobeError } from '../../tokens/failures.js';
+import { LOCATE_EVERY } from '../../tokens/place.js';
+import type { RenewalOrder } from '../../tokens/reading.js';
 import { tokenTimes } from '../../tokens/schedule.js';
 import type { OAuthDependencies } from './dependencies.js';
 import { recordFailure } from './failures.js';
@@ -32,9 +36,9 @@ interface Renewal {
 export async function refreshGrant(
   deps: OAuthDependencies,
   grant: Grant,
-  { forceLookUp = false } = {},
+  { forceLookUp = false, allowanceUsedUntil }: RenewalOrder = {},
 ): Promise<boolean> {
-  const outcome = await withLease(deps.db, grant, async (leased) => {
+  async function refresh(leased: LeasedGrant): Promise<{ succeeded: boolean }> {
     try {
       const renewal = await renewTokens(deps, leased);
       if (renewal) await checkShard(deps, renewal, forceLookUp);
@@ -43,7 +47,8 @@ export async function refreshGrant(
       await recordFailure(deps, leased, error);
       return { succeeded: false };
     }
-  });
+  }
+  const outcome = await withLease(deps.db, grant, refresh, allowanceUsedUntil);
   if (outcome) await countRefresh(deps.db, outcome);
   return outcome !== undefined;
 }
@@ -89,8 +94,12 @@ async function checkShard(deps: OAuthDependencies, renewal: Renewal, forceLookUp
   if (!answeredElsewhere && !forceLookUp && !lookUpIsDue) return;
 
   const located = await locate(deps, grant).catch(ignoreAdobeError);
-  if (!located && answeredElsewhere) {
+  if (located) return;
+  if (answeredElsewhere) {
     const message = 'The account has left its shard, and Adobe did not say where to.';
     await recordFailure(deps, grant, new AdobeError('wrong_shard', 'INVALID_API_ACCESS_POINT', message));
+  } else if (lookUpIsDue) {
+    // It was only a precaution, so it is not repeated after every refresh.
+    await saveLocation(deps.db, grant, { ...grant, locateAfter: addMs(deps.now(), LOCATE_EVERY) });
   }
 }

@@ -1,5 +1,3 @@
-import { AdobeError } from '../../acrobat-sign/errors.js';
-import { isFinal } from '../../contract/reasons.js';
 import { judgeOwnership, needsAccountDetails } from '../../customers/ownership.js';
 import { removeGrant } from '../../customers/transitions.js';
 import { findCustomersByAccount, withCustomer } from '../../store/customers.js';
@@ -7,7 +5,7 @@ import type { Database, Sql } from '../../store/database.js';
 import { clearForRevocation, deleteGrant, type LeasedGrant } from '../../store/grant-writes.js';
 import { findGrantsByCode, isEnding, openToken, type Grant } from '../../store/grants.js';
 import type { OAuthDependencies } from './dependencies.js';
-import { recordFailure } from './failures.js';
+import { findFinalCause, recordFailure } from './failures.js';
 import { identify, locateIfUnsure, needsNewAccessToken } from './identify.js';
 import { withLease } from './lease.js';
 import { renewTokens } from './refresh.js';
@@ -33,8 +31,8 @@ export async function revokeGrant(deps: OAuthDependencies, stored: Grant): Promi
       }
     } catch (error) {
       // The grant is dead already, or Adobe will never say whose it is.
-      const nothingMoreToTry = error instanceof AdobeError && isFinal(error.reason);
-      if (!nothingMoreToTry) return recordFailure(deps, grant, error);
+      const finalCause = await findFinalCause(deps, grant, error);
+      if (!finalCause) return recordFailure(deps, grant, error);
     }
     await wipeGrant(deps.db, grant);
   });

@@ -1,4 +1,4 @@
-import { AdobeError } from '../../acrobat-sign/errors.js';
+import { AdobeError, mayMeanDeadGrant } from '../../acrobat-sign/errors.js';
 import type { Grant } from '../../store/grants.js';
 import { ignoreAdobeError } from '../../tokens/failures.js';
 import type { OAuthDependencies } from './dependencies.js';
@@ -8,8 +8,9 @@ import { locate } from './locate.js';
 const FAILURES_BEFORE_BELIEVING = 20;
 
 /** Whether the stored shard's answer is one that it might give for an account that has left it. */
-export function mayMeanAMove({ reason, facts }: AdobeError): boolean {
-  return facts.neverSent === true || ['wrong_shard', 'grant_revoked', 'untrusted_host'].includes(reason);
+export function mayMeanAMove(error: AdobeError): boolean {
+  if (error.facts.neverSent || mayMeanDeadGrant(error)) return true;
+  return error.reason === 'wrong_shard' || error.reason === 'untrusted_host';
 }
 
 /** Which error to report when the stored shard and all the other hosts have failed. */
@@ -25,7 +26,7 @@ export function chooseError(
 
   // A shard that is merely down has not said that the account left it, so the others may be wrong about the grant.
   if (ownShard.facts.neverSent) return ownShard;
-  return otherHosts.findLast(({ reason }) => reason === 'grant_revoked') ?? ownShard;
+  return [ownShard, ...otherHosts].find(mayMeanDeadGrant) ?? ownShard;
 }
 
 /** The hosts that could know of an account that has moved. Each is looked up only when its turn comes. */

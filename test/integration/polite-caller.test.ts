@@ -1,0 +1,86 @@
+// How often we call Adobe, whatever our own callers do.
+import { describe, expect, test } from 'vitest';
+import { signStatus } from '../support/customer.js';
+import { embed2Customer } from '../support/embed2.js';
+import { useStack } from '../support/stack.js';
+
+const stack = useStack({ simulator: { throttleScope: 'endpoint' } });
+const HOUR = 3600;
+
+async function connectedOnEmbed2() {
+  const customer = embed2Customer(stack);
+  const replica = await stack.serve({ roles: ['api'], env: { SIGN_PLATFORM: 'embed2' } });
+  await replica.api('POST', '/v1/customers', customer.body);
+  await customer.reaches('connected');
+  return customer;
+}
+
+/** The simulator's clock also runs with real time, which earns a slow machine more allowance. */
+async function repeat(times, request) {
+  const startedAt = stack.sim.now();
+  const replies = [];
+  for (let count = 0; count < times; count++) replies.push(await request());
+  return { replies, earned: Math.floor((stack.sim.now() - startedAt) / 10_000) };
+}
+
+describe.each([
+  { platform: 'oauth', connected: () => stack.customer().connected(), renewal: 'refresh', life: HOUR },
+  { platform: 'embed2', connected: connectedOnEmbed2, renewal: 'userToken', life: 300 },
+])('on $platform', ({ connected, renewal, life }) => {
+  test.each([
+    ['forced refreshes', (customer) => customer.refresh()],
+    ['reads that want a whole life', (customer) => customer.token(`?minTtl=${life}`)],
+  ])('thirty %s make a burst of five calls, then one in ten seconds', async (_, ask) => {
+    const customer = await connected();
+    const before = customer.calls(renewal).length;
+    const calls = () => customer.calls(renewal).length - before;
+
+    const { replies, earned } = await repeat(30, () => ask(customer));
+    expect(new Set(replies.map(({ status }) => status))).toEqual(new Set([200]));
+    expect(calls()).toBeGreaterThanOrEqual(5);
+    expect(calls()).toBeLessThanOrEqual(5 + earned);
+    expect(await signStatus(replies.at(-1).body)).toBe(200);
+
+    const afterBurst = calls();
+    stack.sim.advanceClock(10);
+    await ask(customer);
+    expect(calls()).toBe(afterBurst + 1);
+  });
+
+  test('the shard is looked up once a day, and not after each token', async () => {
+    const customer = await connected();
+    const before = customer.calls('baseUris').length;
+    for (let read = 0; read < 10; read++) {
+      stack.sim.advanceClock(5 * HOUR);
+      expect((await customer.token()).status).toBe(200);
+    }
+    await expect.poll(() => customer.calls('baseUris').length - before).toBe(2);
+  });
+
+  test('a forced refresh does not look the shard up while Adobe has told us to wait for that', async () => {
+    const customer = await connected();
+    stack.sim.addFault({
+      operation: 'baseUris',
+      email: customer.email,
+      kind: 'throttle',
+      seconds: 600,
+      times: 1,
+    });
+    for (let count = 0; count < 3; count++) expect((await customer.refresh()).status).toBe(200);
+    expect(customer.calls('baseUris').filter(({ status }) => status === 429)).toHaveLength(1);
+  });
+});
+
+test("on Embed 2.0, the shard is looked up for the account, and not for each user's token", async () => {
+  const customer = await connectedOnEmbed2();
+  const emails = ['one', 'two', 'three'].map((name) => `${name}@example.com`);
+  for (const email of emails) await customer.addUser({ email });
+  const lookUps = () =>
+    stack.sim
+      .ledger()
+      .calls.filter(({ operation, email }) => operation === 'baseUris' && emails.includes(email));
+
+  stack.sim.advanceClock(25 * HOUR);
+  for (const email of emails) expect((await customer.token(`?user=${email}`)).status).toBe(200);
+  expect(lookUps()).toHaveLength(1);
+});

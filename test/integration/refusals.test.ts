@@ -1,0 +1,116 @@
+// When Adobe calls grants dead, rightly or wrongly.
+import { afterEach, expect, test } from 'vitest';
+import { useStack } from '../support/stack.js';
+
+const stack = useStack({ env: { RECONCILE_EVERY: '1s' } });
+const HOUR = 3600;
+
+let fleet = [];
+async function connectFleet(size) {
+  fleet = await Promise.all(Array.from({ length: size }, () => stack.customer().connected()));
+  return fleet;
+}
+afterEach(async () => {
+  stack.sim.clearFaults();
+  stack.sim.configure({ deadGrantAnswer: 'invalid_grant' });
+  await Promise.all(fleet.map((customer) => customer.erase()));
+  await expect
+    .poll(() => stack.sql('select from refusal_wave where ended_at is null').catch(() => []))
+    .toEqual([]);
+});
+
+const readAll = () => Promise.all(fleet.map((customer) => customer.token()));
+
+async function countReasons() {
+  const counts = {};
+  for (const { reason } of await Promise.all(fleet.map((customer) => customer.get())))
+    counts[reason] = (counts[reason] ?? 0) + 1;
+  return counts;
+}
+
+test('when Adobe calls every grant dead, four are told, an operator is alerted, and all work again by themselves', async () => {
+  await connectFleet(12);
+  stack.sim.addFault({ kind: 'deadGrant' });
+  stack.sim.advanceClock(HOUR);
+  await readAll();
+  await expect.poll(countReasons).toEqual({ grant_revoked: 4, refusals_widespread: 8 });
+  expect((await stack.api('GET', '/metrics')).text).toContain(
+    'sign_customers_with_reason{reason="refusals_widespread"} 8',
+  );
+
+  // Hours on, the four are tried too seldom to recover by their own schedule.
+  stack.sim.advanceClock(5 * HOUR);
+  await Promise.all(fleet.map((customer) => customer.refresh()));
+  expect(await stack.sql(`select from events where type = 'customer.needs_consent'`)).toHaveLength(4);
+
+  stack.sim.clearFaults();
+  stack.sim.advanceClock(30);
+  await expect.poll(async () => (await readAll()).map(({ status }) => status)).toEqual(Array(12).fill(200));
+  expect(await countReasons()).toEqual({ null: 12 });
+  expect(fleet.flatMap((customer) => customer.adobeGrants())).toHaveLength(12);
+});
+
+test('a wave of refusals that lasts a day is believed, and one command tries every dead grant', async () => {
+  await connectFleet(6);
+  stack.sim.addFault({ kind: 'deadGrant' });
+  stack.sim.advanceClock(HOUR);
+  await readAll();
+  await expect.poll(countReasons).toEqual({ grant_revoked: 4, refusals_widespread: 2 });
+  stack.sim.advanceClock(25 * HOUR);
+  await expect.poll(() => readAll().then(countReasons)).toEqual({ grant_revoked: 6 });
+
+  await stack.restart({ roles: ['api'] });
+  stack.sim.clearFaults();
+  stack.sim.revoke(fleet[0].email);
+  expect((await stack.run(['grants', 'retry'])).stdout).toContain('Dead grants tried: 6. Working again: 5.');
+  await stack.restart();
+});
+
+test('customers that revoke one by one while others are refreshed are each told', async () => {
+  const [busy, other, ...leaving] = await connectFleet(12);
+  const staying = [busy, other, ...leaving.splice(6)];
+  for (const customer of leaving) {
+    stack.sim.revoke(customer.email);
+    stack.sim.advanceClock(HOUR);
+    expect((await customer.token()).body.code).toBe('needs_consent');
+    await Promise.all(staying.map((one) => one.token()));
+  }
+});
+
+test('the refresh route tries a dead grant now', async () => {
+  const [customer] = await connectFleet(1);
+  stack.sim.addFault({ kind: 'deadGrant' });
+  expect((await customer.refresh()).body.code).toBe('needs_consent');
+  stack.sim.clearFaults();
+  expect((await customer.refresh()).status).toBe(200);
+  expect(await customer.get()).toMatchObject({ status: 'connected', reason: null });
+});
+
+test('invalid_request means a dead grant once its token has expired and others refresh, and it can still heal', async () => {
+  const [refused, other] = await connectFleet(2);
+  stack.sim.configure({ deadGrantAnswer: 'invalid_request' });
+  stack.sim.addFault({ kind: 'deadGrant', email: refused.email });
+  await refused.refresh();
+  await other.refresh();
+  await refused.refresh();
+  expect(await refused.get()).toMatchObject({ status: 'connected', reason: 'adobe_refused' });
+  expect((await refused.token()).status).toBe(200);
+
+  stack.sim.advanceClock(HOUR);
+  await expect.poll(async () => (await refused.token()).body.code).toBe('needs_consent');
+
+  stack.sim.clearFaults();
+  stack.sim.advanceClock(4 * HOUR);
+  await refused.tokenWorkflow().signal('wake');
+  await refused.reaches({ status: 'connected', reason: null });
+});
+
+test('invalid_request for every refresh is taken for a fault in our request, however few the customers', async () => {
+  await connectFleet(2);
+  stack.sim.configure({ deadGrantAnswer: 'invalid_request' });
+  stack.sim.addFault({ kind: 'deadGrant' });
+  for (let hour = 0; hour < 3; hour++) {
+    stack.sim.advanceClock(HOUR);
+    expect((await readAll()).map(({ status }) => status)).toEqual([503, 503]);
+  }
+});
