@@ -8,7 +8,7 @@ do $$
 begin
   loop
     begin
-      lock table grants, customers, consents, events, actions in access exclusive mode;
+      lock table grants, customers, users, partners, consents, events, actions in access exclusive mode;
       exit;
     exception when lock_not_available or deadlock_detected then
       perform pg_sleep(0.2);
