@@ -1,8 +1,6 @@
 // Judges a run by the simulator's ledger. It uses nothing of the service's code.
-import { LONGEST_STALL_MS } from './chaos.js';
+import { wasCutShort } from './crashes.js';
 
-/** How long after Adobe's reply, or after Postgres is back, the write may still be under way. */
-const WRITE_MS = 2000;
 const PREFIX = 16;
 
 /** Each finding is a list of what was wrong. `excused` is the one loss that no design can prevent. */
@@ -11,10 +9,10 @@ export function audit({
   customers,
   served,
   events,
-  workerCrashes,
-  postgresDowntimes,
+  outages,
   secrets,
   texts,
+  oldAccessTokensSurvive,
 }) {
   const findings = {
     duplicateAccounts: [],
@@ -26,16 +24,6 @@ export function audit({
   };
   const excused = [];
 
-  function crashedBeforeWrite(exchange) {
-    const repliedBy = exchange.at + (exchange.fault === 'delay' ? LONGEST_STALL_MS : 0);
-    const outage = postgresDowntimes.find(
-      ({ from, to }) => from <= repliedBy + WRITE_MS && exchange.at <= to,
-    );
-    const writtenBy = Math.max(repliedBy, outage?.to ?? 0) + WRITE_MS;
-    // The simulator can read a request just after its sender died.
-    return workerCrashes.some((at) => exchange.at - 500 <= at && at <= writtenBy);
-  }
-
   for (const { id, email, platform, addingUser, refusals, end } of customers) {
     const own = (items) => items.filter((item) => item.email === email);
     const accounts = ledger.accounts.filter(({ request }) => request.company === id);
@@ -43,17 +31,25 @@ export function audit({
 
     // The last grant is the one in use. Each before it was lost.
     const grants = own(ledger.grants);
-    const calls = own(ledger.calls);
     let excuses = 0;
     for (const [index, grant] of grants.slice(0, -1).entries()) {
-      const [from, to] = [grant, grants[index + 1]].map(
-        ({ code }) => ledger.codes.find((one) => one.code === code).issuedAt,
-      );
-      const meanwhile = calls.filter(({ at }) => from <= at && at < to);
-      const neverUsed = meanwhile.every(({ operation }) => operation === 'token');
-      const excusable = neverUsed && meanwhile.some(crashedBeforeWrite) && refusals.includes('code_expired');
+      const codeWorkedTwice = grant.code === grants[index + 1].code;
+      const wasMadeGood = codeWorkedTwice || refusals.includes('code_expired');
+      const excusable =
+        wasMadeGood && neverUsed(ledger, grant, grants[index + 1]) && wasCutShort(outages, ledger, grant);
       (excusable ? excused : findings.lostGrants).push(id);
-      if (excusable) excuses++;
+      if (excusable && !codeWorkedTwice) excuses++;
+    }
+
+    const lastGrant = grants.at(-1);
+    const isAskedToConsent = end.status === 'needs_consent';
+    if (
+      isAskedToConsent &&
+      lastGrant.pastRefreshTokens.length > 0 &&
+      wasCutShort(outages, ledger, lastGrant)
+    ) {
+      excused.push(id);
+      continue;
     }
     const calledDead = events.some((event) => event.id === id && event.type === 'customer.needs_consent');
     if (calledDead || own(ledger.codes).length - excuses > 1) findings.askedTwice.push(`${id}: ${refusals}`);
@@ -74,8 +70,11 @@ export function audit({
     // A technical token has no owner, so it is wrong wherever it is served.
     ...ledger.embedTokens.map((one) => [one.token, { ...one, owner: one.user }]),
   ]);
-  for (const { email, askedAt, accessToken } of served) {
-    const { owner, expiresAt } = issued.get(accessToken) ?? {};
+  for (const { email, askedAt, accessToken, saidToExpireAt } of served) {
+    const { owner, expiresAt: endedAt } = issued.get(accessToken) ?? {};
+    // If a refresh ends the token before it, the service cannot know that until it has the reply.
+    const mayHaveEndedEarly = !oldAccessTokensSurvive && owner?.accessTokens?.at(-1).token !== accessToken;
+    const expiresAt = mayHaveEndedEarly && owner?.accessTokens ? saidToExpireAt : endedAt;
     if (owner?.email !== email) findings.badTokensServed.push(`${email}: not its own token`);
     else if (owner.revoked || expiresAt <= askedAt) findings.badTokensServed.push(`${email}: a dead token`);
   }
@@ -87,6 +86,13 @@ export function audit({
       findings.secretsFound.push(name);
   }
   return { findings, excused };
+}
+
+/** Whether Adobe saw nothing but exchanges from this admin between the consents of two grants. */
+function neverUsed({ codes, calls }, grant, nextGrant) {
+  const [from, to] = [grant, nextGrant].map(({ code }) => codes.find((one) => one.code === code).issuedAt);
+  const meanwhile = calls.filter(({ email, at }) => email === grant.email && from <= at && at < to);
+  return meanwhile.every(({ operation }) => operation === 'token');
 }
 
 function holdsAny(text, secrets) {

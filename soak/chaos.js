@@ -1,29 +1,32 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
-const OPERATIONS = ['createAccount', 'token', 'refresh', 'usersMe', 'baseUris'];
+const OPERATIONS = ['createAccount', 'token', 'refresh', 'revoke', 'usersMe', 'accountsMe', 'baseUris'];
 const EMBED2_OPERATIONS = ['technicalToken', 'createEmbedAccount', 'listAccounts', 'createUser', 'userToken'];
 const SHARDS = ['na1', 'na2', 'eu1', 'eu2', 'jp1', 'new1'];
 
-/** The longest that the simulator sits on a call which it then carries out. */
+/** The longest that the simulator sits on a call which it then carries out, or on a reply which it then sends. */
 export const LONGEST_STALL_MS = 3000;
+const RELEASE_EVERY_MS = 200;
 
-function faultIn(random, operations) {
+function faultIn(random, operations, { rotateRefreshTokens }) {
   const operation = random.pick(operations);
+  const answersOnlyOnce = operation === 'token' || (operation === 'refresh' && rotateRefreshTokens);
   const fault = random.pick([
     { kind: 'throttle', seconds: Math.ceil(random.between(0, 4)) },
     { kind: 'delay', ms: Math.round(random.between(200, LONGEST_STALL_MS)) },
+    { kind: 'holdReply' },
     { kind: 'hang' },
     { kind: 'reset' },
     { kind: 'error', status: 503 },
     { kind: 'echo', status: 500 },
-    // No client could keep tokens that never reach it, so an exchange's reply is not dropped.
-    { kind: operation === 'token' ? 'reset' : 'dropReply' },
+    // No client could keep tokens that never reach it, so a reply that cannot be had again is not dropped.
+    { kind: answersOnlyOnce ? 'reset' : 'dropReply' },
   ]);
   return { operation, times: Math.ceil(random.between(0, 4)), ...fault };
 }
 
 /** The whole schedule, fixed by the seed before anything runs. */
-export function planChaos(random, { seconds, parts, customers }) {
+export function planChaos(random, { seconds, parts, customers, switches }) {
   const plan = [];
   // Every part dies once before any dies twice, and outages may overlap.
   for (let at = 2, order = []; at < seconds; at += random.between(4, 16)) {
@@ -32,8 +35,8 @@ export function planChaos(random, { seconds, parts, customers }) {
   }
   for (let at = 0; at < seconds; at += random.between(0.3, 2)) {
     for (const operations of [OPERATIONS, EMBED2_OPERATIONS])
-      plan.push({ at, fault: faultIn(random, operations) });
-    const refreshOnWrongShard = random.pick(['forbidden', 'invalid_grant', 'works']);
+      plan.push({ at, fault: faultIn(random, operations, switches) });
+    const refreshOnWrongShard = random.pick(['forbidden', 'invalid_grant', 'asDeadGrant', 'works']);
     plan.push({ at, move: random.pick(customers), to: random.pick(SHARDS), refreshOnWrongShard });
   }
   return plan;
@@ -62,4 +65,15 @@ export async function runChaos(plan, simulator) {
     }),
   );
   return done;
+}
+
+/** Lets held replies go in a random order, each well within the longest stall. Returns the function that stops it. */
+export function releaseHeldReplies(random, simulator) {
+  const timer = setInterval(() => {
+    for (const { id, call } of simulator.heldReplies()) {
+      const isDue = simulator.now() - call.at > LONGEST_STALL_MS - 5 * RELEASE_EVERY_MS;
+      if (isDue || random.between(0, 1) < 0.15) simulator.releaseReply(id);
+    }
+  }, RELEASE_EVERY_MS);
+  return () => clearInterval(timer);
 }

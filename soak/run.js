@@ -1,25 +1,33 @@
 // Onboards and refreshes a fleet while everything around it fails. docs/testing.md says what is checked.
 import { setMaxListeners } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Command } from 'commander';
 import { wholeNumber } from '../dist/cli/arguments.js';
-import { startSimulator } from '../dist/simulator/index.js';
+import { drawSwitches, startSimulator } from '../dist/simulator/index.js';
 import { audit } from './audit.js';
-import { planChaos, runChaos } from './chaos.js';
+import { planChaos, releaseHeldReplies, runChaos } from './chaos.js';
 import { startCluster } from './cluster.js';
+import { wasCutShort } from './crashes.js';
 import { gatherTexts } from './evidence.js';
+import { isCutOff } from './lives/journal.js';
 import { eventually, inLanes } from './processes.js';
 import { seeded } from './random.js';
+import { createRestless } from './restless.js';
 import { createUsers, PLATFORMS } from './users.js';
 
 const options = new Command('npm run soak --')
-  .option('--seed <number>', 'fixes the schedule of crashes and faults', wholeNumber(1), 1)
+  .option(
+    '--seed <number>',
+    "fixes the simulator's switches, and the schedule of crashes and faults",
+    wholeNumber(1),
+    1,
+  )
   .option(
     '--customers <number>',
-    'how many to onboard by consent; a fifth as many go on Embed 2.0',
+    'how many to onboard by consent; a fifth as many go on Embed 2.0, and a fifteenth are restless',
     wholeNumber(1),
     300,
   )
@@ -37,8 +45,10 @@ const dir = mkdtempSync(join(tmpdir(), 'sign-soak-'));
 const random = seeded(seed);
 
 say(`Starting in ${dir}`);
+const switches = drawSwitches(seed);
 const simulator = await startSimulator({
   settings: {
+    ...switches,
     accessTokenSeconds: tokenSeconds,
     userTokenSeconds: tokenSeconds / 4,
     technicalTokenSeconds: tokenSeconds,
@@ -62,9 +72,18 @@ const customers = Array.from({ length: Math.ceil(options.customers * 1.2) }, (_,
   arrivesAt: random.between(0, 0.7 * seconds),
   refusals: [],
 }));
+const restless = createRestless({
+  pairs: Math.ceil(options.customers / 30),
+  seed,
+  cluster,
+  simulator,
+  dir,
+  signal: givingUp.signal,
+});
 const plan = planChaos(random, {
   seconds,
   customers,
+  switches,
   parts: [...cluster.copies, cluster.temporal, cluster.postgres],
 });
 
@@ -83,22 +102,39 @@ const readers = inLanes(
     }
   },
 );
-const chaos = await runChaos(plan, simulator);
-await readers;
+const stopReleasing = releaseHeldReplies(seeded(seed), simulator);
+const [chaos] = await Promise.all([runChaos(plan, simulator), readers, restless.live(seconds)]);
+stopReleasing();
 
 say('Calm: waiting for every customer to connect, and for a timer to refresh each with nobody reading');
 simulator.clearFaults();
 const calmFrom = Date.now();
 setTimeout(() => givingUp.abort(), 180_000).unref();
 await Promise.all(onboardings);
+const crashesOf = (role) =>
+  cluster.withRole(role).flatMap(({ downtimes }) => downtimes.map(({ from }) => from));
+const outages = {
+  workerCrashes: crashesOf('worker'),
+  apiCrashes: crashesOf('api'),
+  postgresDowntimes: cluster.postgres.downtimes,
+};
 const refreshedInCalm = () => {
   const calls = simulator.ledger().calls.filter(({ at, status }) => at > calmFrom && status === 200);
   return new Set(calls.filter(({ operation }) => operation === 'refresh').map(({ email }) => email));
 };
-await eventually(() => refreshedInCalm().size === options.customers, tokenSeconds + 120, 2000);
+const allAreRefreshed = () => {
+  const emails = refreshedInCalm();
+  return customers.every(({ platform, email }) => platform === 'embed2' || emails.has(email));
+};
+await eventually(allAreRefreshed, tokenSeconds + 120, 2000);
 const refreshed = refreshedInCalm();
 
 say('Auditing');
+const ledgerInCalm = simulator.ledger();
+const findingsOfRestless = await restless.judge({
+  patienceSeconds: tokenSeconds + 120,
+  wasCutShort: (grant) => wasCutShort(outages, ledgerInCalm, grant),
+});
 await inLanes(4, customers, async (customer) => {
   let signStatus;
   // A move in the last moments is found at a later refresh, if the old shard goes on answering.
@@ -129,8 +165,8 @@ const { findings, excused } = audit({
   texts,
   served: users.served,
   events: await cluster.sql('select customer_id as id, type from events'),
-  workerCrashes: cluster.withRole('worker').flatMap(({ downtimes }) => downtimes.map(({ from }) => from)),
-  postgresDowntimes: cluster.postgres.downtimes,
+  outages,
+  oldAccessTokensSurvive: switches.oldAccessTokensSurvive,
   secrets: [
     env.SIGN_CLIENT_SECRET,
     env.SIGN_EMBED_CLIENT_SECRET,
@@ -139,6 +175,7 @@ const { findings, excused } = audit({
     env.ENCRYPTION_KEYS.split(':')[1],
   ],
 });
+Object.assign(findings, findingsOfRestless);
 findings.serverErrors = users.serverErrors;
 findings.unplannedExits = cluster.copies.filter((copy) => !copy.running().isAlive()).map(({ name }) => name);
 await simulator.close();
@@ -151,6 +188,8 @@ const totals = {
   userTokens: ledger.embedTokens.filter(({ user }) => user).length,
   lookUps: ledger.calls.filter(({ operation }) => ['listAccounts', 'getUser'].includes(operation)).length,
   tokensServed: users.served.length,
+  restlessSteps: restless.steps(),
+  cutOffs: restless.entries().filter(isCutOff).length,
   histories,
   crashedBeforeWrite: excused.length,
 };
@@ -165,4 +204,6 @@ for (const [name, found] of Object.entries(findings))
 const clean = Object.values(findings).every((found) => found.length === 0);
 say(clean ? `Seed ${seed} is clean.` : `Seed ${seed} FAILED. The logs are in ${dir}`);
 if (clean) rmSync(dir, { recursive: true });
+else
+  writeFileSync(join(dir, 'evidence.json'), JSON.stringify({ journal: restless.entries(), ledger, outages }));
 process.exit(clean ? 0 : 1);

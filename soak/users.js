@@ -89,7 +89,12 @@ export function createUsers(cluster, simulator, signal) {
       const askedAt = Date.now();
       const reply = await api('GET', `/${id}/token${user ? `?user=${user}` : ''}`);
       if (reply?.status === 200)
-        served.push({ email: user ?? email, askedAt, accessToken: reply.body.accessToken });
+        served.push({
+          email: user ?? email,
+          askedAt,
+          accessToken: reply.body.accessToken,
+          saidToExpireAt: Date.parse(reply.body.expiresAt),
+        });
       return reply?.status === 200 ? reply.body : undefined;
     },
   };

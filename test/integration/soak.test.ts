@@ -12,6 +12,7 @@ test('a short soak is clean', { timeout: 480_000 }, async () => {
 
   expect(code, output).toBe(0);
   expect(Number(/crashes (\d+)/.exec(output)[1])).toBeGreaterThanOrEqual(4);
+  expect(Number(/cutOffs (\d+)/.exec(output)[1])).toBeGreaterThan(0);
 });
 
 const email = 'a@example.com';
@@ -27,6 +28,7 @@ const cleanRun = () => ({
         email,
         code: 'code-0123456789abcdef',
         refreshToken: 'refresh-token-0123456789',
+        pastRefreshTokens: [],
         accessTokens: [{ token: TOKEN, expiresAt: 90_000 }],
       },
     ],
@@ -43,25 +45,40 @@ const cleanRun = () => ({
   ],
   served: [{ email, askedAt: 60_000, accessToken: TOKEN }],
   events: [],
-  workerCrashes: [],
-  postgresDowntimes: [],
+  outages: { workerCrashes: [], postgresDowntimes: [] },
+  oldAccessTokensSurvive: true,
   secrets: ['short-secret'],
   texts: [{ name: 'log', text: 'nothing here' }],
 });
 
 function loseAGrant({ ledger, customers }) {
   ledger.codes.unshift({ email, code: 'first-code', issuedAt: 1000 });
-  ledger.grants.unshift({ email, code: 'first-code', refreshToken: 'first-refresh', accessTokens: [] });
+  ledger.grants.unshift({
+    email,
+    code: 'first-code',
+    refreshToken: 'first-refresh',
+    pastRefreshTokens: [],
+    accessTokens: [],
+    lastUsedAt: 2000,
+  });
   ledger.calls.push({ email, operation: 'token', at: 2000 });
   customers[0].refusals.push('code_expired');
+}
+
+function loseARotatedToken({ ledger, customers }) {
+  Object.assign(ledger.grants[0], { pastRefreshTokens: ['past-refresh'], lastUsedAt: 70_000 });
+  ledger.calls.push({ email, operation: 'refresh', at: 70_000 });
+  customers[0].end.status = 'needs_consent';
 }
 
 test.each([
   [[], () => undefined],
   [['duplicateAccounts'], (run) => run.ledger.accounts.push({ request: { company: 'a' } })],
   [['lostGrants', 'askedTwice'], loseAGrant],
-  [['lostGrants', 'askedTwice'], (run) => (loseAGrant(run), run.workerCrashes.push(20_000))],
-  [[], (run) => (loseAGrant(run), run.workerCrashes.push(2010))],
+  [['lostGrants', 'askedTwice'], (run) => (loseAGrant(run), run.outages.workerCrashes.push(20_000))],
+  [[], (run) => (loseAGrant(run), run.outages.workerCrashes.push(2010))],
+  [['stuck'], loseARotatedToken],
+  [[], (run) => (loseARotatedToken(run), run.outages.workerCrashes.push(70_010))],
   [['askedTwice'], (run) => run.events.push({ id: 'a', type: 'customer.needs_consent' })],
   [['badTokensServed'], (run) => (run.served[0].askedAt = 90_001)],
   [['badTokensServed'], (run) => (run.served[0].email = 'b@example.com')],

@@ -1,0 +1,119 @@
+// What the customers' admins do: at Adobe, and in a browser on the service's pages.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { now } from './journal.js';
+
+export function createAdmins({ cluster, simulator, journal, partner, signal }) {
+  const redirectUri = `${cluster.env.PUBLIC_URL}/oauth/callback`;
+  const { SIGN_AUTHORIZE_URL, SIGN_CLIENT_ID, SIGN_CLIENT_SECRET } = simulator.env;
+
+  const hasAccount = (email) => simulator.ledger().accounts.some((account) => account.email === email);
+
+  function browse(target, url, cookie = '') {
+    const { pathname, search } = new URL(url);
+    return partner.send({ ...target, role: 'callback' }, pathname + search, { headers: { cookie } });
+  }
+
+  /** An admin who has not yet followed Adobe's emails does so now, as there is no other way to sign in. */
+  function answerAtAdobe(authorizeUrl, { email, deny }) {
+    simulator.activate(email);
+    return new URL(simulator.consent(authorizeUrl, { email, deny }));
+  }
+
+  function answerForPartner(as) {
+    const query = new URLSearchParams({
+      response_type: 'code',
+      client_id: SIGN_CLIENT_ID,
+      redirect_uri: redirectUri,
+      scope: 'user_read:account agreement_read:account',
+    });
+    const { searchParams } = answerAtAdobe(`${SIGN_AUTHORIZE_URL}?${query}`, as);
+    return { code: searchParams.get('code') ?? undefined, error: searchParams.get('error') ?? undefined };
+  }
+
+  /**
+   * Presses the button of a new link. A cut-off ends links and the visits that began on them, so the
+   * offer's span ends here, however much later the admin comes back from Adobe.
+   */
+  async function openLink(target) {
+    const offer = journal.begin({ kind: 'offer', id: target.id });
+    const link = await partner.createLink(target);
+    const page = link.status === 201 ? await browse(target, `${link.body.url}/authorize`) : undefined;
+    const wasRefused = !page || (page.status >= 400 && page.status < 500);
+    Object.assign(offer, { endedAt: page?.endedAt ?? now(), outcome: wasRefused ? 'refused' : 'unknown' });
+    return { offer, location: page?.headers?.get('location'), cookie: page?.headers?.get('set-cookie') };
+  }
+
+  /** Reloads while the page says to, and while the service is away. */
+  async function returnFromAdobe(target, offer, callback, cookie) {
+    for (;;) {
+      const { status } = await browse(target, callback, cookie);
+      if (status < 500 && status !== 202) {
+        // A refusal can also come after the code was taken, if the customer has been cut off since.
+        if (status < 400) offer.outcome = 'applied';
+        return;
+      }
+      if (signal.aborted) {
+        journal.note({ kind: 'badAnswer', id: target.id, text: "The admin's page never stops reloading" });
+        return;
+      }
+      await sleep(250);
+    }
+  }
+
+  /** Each takes an admin as far as Adobe's redirect, and returns the function that delivers it, if there is one. */
+  const approveBy = {
+    async callback(target, as) {
+      const { offer, location, cookie } = await openLink(target);
+      if (!location?.startsWith(SIGN_AUTHORIZE_URL)) return undefined;
+      const callback = answerAtAdobe(location, as);
+      const code = callback.searchParams.get('code') ?? undefined;
+      return () => {
+        Object.assign(offer, { code, isDenial: code === undefined });
+        return returnFromAdobe(target, offer, callback, cookie.split(';')[0]);
+      };
+    },
+    async api(target, as) {
+      const answer = answerForPartner(as);
+      return () => partner.reportConsent(target, answer);
+    },
+  };
+
+  return {
+    hasAccount,
+    openLink,
+    approve: async (target, route, as) => (hasAccount(as.email) ? approveBy[route](target, as) : undefined),
+
+    /** A grant that the partner got before it had this service. Returns nothing if Adobe fails. */
+    async grantToOldStore(email) {
+      const account = simulator.ledger().accounts.find((one) => one.email === email);
+      if (!account) return undefined;
+      const { code } = answerForPartner({ email });
+      const apiAccessPoint = `${simulator.url}/${account.shard}/`;
+      const body = new URLSearchParams({
+        grant_type: 'authorization_code',
+        code,
+        client_id: SIGN_CLIENT_ID,
+        client_secret: SIGN_CLIENT_SECRET,
+        redirect_uri: redirectUri,
+      });
+      const request = { method: 'POST', body, signal: AbortSignal.timeout(10_000) };
+      const reply = await fetch(`${apiAccessPoint}oauth/v2/token`, request)
+        .then((response) => response.json())
+        .catch(() => undefined);
+      return reply?.refresh_token && { code, refreshToken: reply.refresh_token, apiAccessPoint };
+    },
+
+    revokeAtAdobe({ id, email }) {
+      const { grants, embedTokens } = simulator.ledger();
+      const theirGrants = grants.filter((grant) => grant.email === email && !grant.revoked);
+      if (theirGrants.length === 0 && !embedTokens.some(({ user }) => user?.email === email)) return;
+      simulator.revoke(email);
+      journal.note({ kind: 'revokeAtAdobe', id, email, codes: theirGrants.map(({ code }) => code) });
+    },
+
+    moveAdmin({ id, email }, to) {
+      simulator.moveUser({ email, adminEmail: to });
+      journal.note({ kind: 'moveAdmin', id, email });
+    },
+  };
+}

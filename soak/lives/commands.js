@@ -1,0 +1,236 @@
+/**
+ * All that can happen in a customer's life. The model test and the soak both draw from this table.
+ *
+ * - `weight`: how often the command is drawn.
+ * - `choices`: its arguments, each a list to draw from. Shrinking moves towards the first.
+ * - `reaches`: for each platform, the calls to Adobe that it leads to. A step may hold or fail one of them.
+ * - `isCutOff`: it is also sent on the heels of other steps. `isSlow`: it starts a process.
+ * - `applies(slot, step)`: whether it makes sense for this id in the model. If not, it is skipped.
+ * - `run(world, slot, step)`: changes the model before its first `await`, and acts through `world.partner`
+ *   and `world.admins`, which keep the journal. It asserts nothing, since only the judge sees every overlap.
+ */
+import { COMPANY_KINDS } from './model.js';
+
+const ONBOARDING = {
+  oauth: ['createAccount'],
+  embed2: ['createEmbedAccount', 'createUser', 'userToken'],
+};
+const CONSENTING = { oauth: ['token', 'usersMe', 'accountsMe'] };
+const RENEWING = { oauth: ['refresh', 'baseUris'], embed2: ['userToken', 'baseUris'] };
+const REVOKING = { oauth: ['revoke'] };
+
+const CONSENT_CHOICES = {
+  route: ['api', 'callback'],
+  as: ['admin', 'admin', 'admin', 'admin', 'admin', 'stranger', 'neighbour', 'predecessor', 'declining'],
+};
+const USER_CHOICES = { user: ['admin', 'admin', 'colleague', 'colleagueOfPredecessor'] };
+
+const isCustomer = (slot) => !slot.isErased;
+const isOn = (platform) => (slot) => isCustomer(slot) && slot.company.platform === platform;
+const targetOf = ({ id }, { replica }) => ({ id, replica });
+
+/** Someone who is not there is stood in for by a stranger. */
+function emailOf({ model }, slot, who) {
+  const companies = {
+    admin: slot.company,
+    declining: slot.company,
+    neighbour: slot.neighbour.company,
+    predecessor: slot.predecessor,
+  };
+  const company = companies[who];
+  return company?.platform === 'oauth' ? company.email : model.addStranger(slot);
+}
+
+function approve(world, slot, step) {
+  const as = { email: emailOf(world, slot, step.as), deny: step.as === 'declining' };
+  return world.admins.approve(targetOf(slot, step), step.route, as);
+}
+
+function userOf({ company, predecessor }, { user }) {
+  if (company.platform !== 'embed2') return undefined;
+  return { colleague: company.colleague, colleagueOfPredecessor: predecessor?.colleague }[user];
+}
+
+function readOnBothReplicas({ partner }, { id }) {
+  return Promise.all([0, 1].map((replica) => partner.read({ id, replica })));
+}
+
+function grantToImport(world, slot, { token }) {
+  const reused = { again: slot.lastImportedGrant, neighbours: slot.neighbour.lastImportedGrant }[token];
+  return (
+    reused ?? world.admins.grantToOldStore(emailOf(world, slot, token === 'strangers' ? 'stranger' : 'admin'))
+  );
+}
+
+export const COMMANDS = {
+  consent: {
+    weight: 14,
+    choices: CONSENT_CHOICES,
+    reaches: CONSENTING,
+    applies: isOn('oauth'),
+    async run(world, slot, step) {
+      const deliver = await approve(world, slot, step);
+      await deliver?.();
+    },
+  },
+
+  disconnect: {
+    weight: 3,
+    isCutOff: true,
+    reaches: REVOKING,
+    applies: isCustomer,
+    async run(world, slot, step) {
+      await world.partner.disconnect(targetOf(slot, step));
+      await readOnBothReplicas(world, slot);
+    },
+  },
+
+  erase: {
+    weight: 2,
+    isCutOff: true,
+    reaches: REVOKING,
+    applies: isCustomer,
+    async run(world, slot, step) {
+      slot.isErased = true;
+      await world.partner.erase(targetOf(slot, step));
+      await readOnBothReplicas(world, slot);
+    },
+  },
+
+  postAnotherCompany: {
+    weight: 16,
+    choices: { kind: COMPANY_KINDS },
+    reaches: ONBOARDING,
+    applies: (slot) => slot.isErased,
+    run({ model, partner }, slot, { kind }) {
+      model.giveToNewCompany(slot, kind);
+      return partner.post(slot.company, slot);
+    },
+  },
+
+  /** A repeat of the request; or an erased company comes back, with the account that it has kept. */
+  postAgain: {
+    weight: 4,
+    reaches: ONBOARDING,
+    applies: (slot) => slot.company !== undefined,
+    run({ partner, admins }, slot) {
+      const { company } = slot;
+      if (slot.isErased && company.platform === 'oauth') {
+        slot.existingAccount = !company.adminHasMoved && admins.hasAccount(company.email);
+        company.hasBroughtAccount ||= slot.existingAccount;
+      }
+      slot.isErased = false;
+      return partner.post(company, slot);
+    },
+  },
+
+  activate: {
+    weight: 2,
+    applies: isCustomer,
+    run({ simulator, partner, admins }, slot, step) {
+      if (admins.hasAccount(slot.company.email)) simulator.activate(slot.company.email);
+      return partner.reportActivation(targetOf(slot, step));
+    },
+  },
+
+  /** The admin answers at Adobe, and the redirect is slow to arrive. */
+  beginConsent: {
+    weight: 3,
+    choices: CONSENT_CHOICES,
+    applies: isOn('oauth'),
+    run(world, slot, step) {
+      const approval = approve(world, slot, step);
+      slot.consentsOnTheirWay.push(approval);
+      return approval;
+    },
+  },
+
+  finishConsent: {
+    weight: 8,
+    reaches: CONSENTING,
+    applies: (slot) => slot.consentsOnTheirWay.length > 0,
+    async run(world, slot) {
+      const deliver = await slot.consentsOnTheirWay.shift();
+      await deliver?.();
+    },
+  },
+
+  /** On Embed 2.0 a link connects a disconnected customer again. */
+  openLink: {
+    weight: 7,
+    reaches: { embed2: ['userToken', 'baseUris'] },
+    applies: isOn('embed2'),
+    run: ({ admins }, slot, step) => admins.openLink(targetOf(slot, step)),
+  },
+
+  read: {
+    weight: 4,
+    choices: USER_CHOICES,
+    reaches: { embed2: ['userToken'] },
+    applies: (slot) => slot.company !== undefined,
+    run: ({ partner }, slot, step) => partner.read(targetOf(slot, step), userOf(slot, step)),
+  },
+
+  refresh: {
+    weight: 5,
+    choices: USER_CHOICES,
+    reaches: RENEWING,
+    applies: isCustomer,
+    run: ({ partner }, slot, step) => partner.refresh(targetOf(slot, step), userOf(slot, step)),
+  },
+
+  addUser: {
+    weight: 6,
+    reaches: { embed2: ['createUser'] },
+    applies: isOn('embed2'),
+    run: ({ partner }, slot, step) => partner.addUser(targetOf(slot, step), slot.company.colleague),
+  },
+
+  revokeAtAdobe: {
+    weight: 2,
+    applies: isCustomer,
+    run: ({ admins }, slot) => admins.revokeAtAdobe(slot.company),
+  },
+
+  /** The admin's user joins another company's account, so that their consents are no longer the customer's. */
+  moveAdmin: {
+    weight: 2,
+    applies: (slot) => isOn('oauth')(slot) && !slot.company.hasBroughtAccount && !slot.company.adminHasMoved,
+    async run({ model, partner, admins }, slot, step) {
+      const { company } = slot;
+      company.adminHasMoved = true;
+      const { body } = await partner.get(targetOf(slot, step));
+      // Until the service knows the account's id, the admin's email is all that it has to go by.
+      if (body?.company === company.name && body.accountId)
+        admins.moveAdmin(company, model.addStranger(slot));
+    },
+  },
+
+  /** An erased id goes to a new company. Any other row names the customer that has the id. */
+  import: {
+    weight: 3,
+    choices: { token: ['own', 'own', 'own', 'again', 'neighbours', 'strangers'] },
+    reaches: { oauth: ['refresh', 'baseUris', 'usersMe'] },
+    applies: (slot) => slot.isErased || (slot.company.platform === 'oauth' && !slot.company.adminHasMoved),
+    isSlow: true,
+    async run(world, slot, step) {
+      if (slot.isErased) world.model.giveToNewCompany(slot, 'existing');
+      const { company } = slot;
+      company.hasBroughtAccount = true;
+      const grant = await grantToImport(world, slot, step);
+      if (!grant) return;
+      slot.lastImportedGrant = grant;
+      await world.partner.importGrant(company, grant);
+    },
+  },
+
+  releaseReply: {
+    weight: 6,
+    choices: { which: [0, 1, 2] },
+    applies: () => true,
+    run({ simulator }, slot, { which }) {
+      const held = simulator.heldReplies();
+      if (held.length > 0) simulator.releaseReply(held[which % held.length].id);
+    },
+  },
+};

@@ -1,0 +1,49 @@
+// What the partner and the admins did and saw. The judge reads this, and never the service's own account of it.
+
+/** Finer than `Date.now()`, so that two calls which follow each other never seem to overlap. */
+export const now = () => performance.timeOrigin + performance.now();
+
+/**
+ * An entry has a `kind`, the customer's `id`, and the span `startedAt` to `endedAt` within which it took
+ * effect, if it did. Its `outcome` is `applied`, `refused`, or `unknown` when the answer does not say.
+ *
+ * | Kind                  | Is                                                    | Has                          |
+ * | --------------------- | ----------------------------------------------------- | ---------------------------- |
+ * | `post`                | A request that `company` be the customer with this id | `company`, `isRepeat`        |
+ * | `offer`               | A consent, an import or a visit to a connect link     | `code`, `statusShown`, …     |
+ * | `disconnect`, `erase` | A cut-off                                             | `issuedBefore`               |
+ * | `addUser`             | A request for a user                                  | `email`                      |
+ * | `read`                | A request for a token                                 | `user`, `accessToken`        |
+ * | `view`                | The customer, as an answer showed it                  | `customer`                   |
+ * | `revokeAtAdobe`       | An admin ending access in Adobe's UI                  | `email`, `codes`             |
+ * | `moveAdmin`           | Adobe moving an admin to another account              | `email`                      |
+ * | `badAnswer`           | An answer that the service should never give          | `text`                       |
+ */
+export function createJournal() {
+  const entries = [];
+
+  function begin(details) {
+    const entry = { outcome: 'unknown', startedAt: now(), endedAt: Infinity, ...details };
+    entries.push(entry);
+    return entry;
+  }
+
+  return {
+    entries,
+    begin,
+    note: (details) => begin({ outcome: 'applied', endedAt: now(), ...details }),
+  };
+}
+
+/** How many tokens Adobe has issued so far. The ledger's lists only grow, so a count stands for a set. */
+export function countIssuedTokens({ grants, embedTokens }) {
+  return {
+    byGrant: grants.map(({ accessTokens }) => accessTokens.length),
+    embedTokens: embedTokens.length,
+  };
+}
+
+/** Whether an entry is a disconnect or an erasure that is known to have applied. */
+export function isCutOff({ kind, outcome }) {
+  return (kind === 'disconnect' || kind === 'erase') && outcome === 'applied';
+}

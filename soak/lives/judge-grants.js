@@ -1,0 +1,127 @@
+// Rules for what has become of each grant.
+import { isBefore } from './timeline.js';
+
+/** Each offer of a grant that the service went on to use at Adobe. */
+function* offersTakenUp(evidence) {
+  for (const [id, timeline] of evidence.timelines) {
+    for (const offer of timeline.ofKind('offer')) {
+      const grant = evidence.grantOf(offer);
+      if (grant && evidence.wasTakenUp(offer, grant)) yield { id, timeline, offer, grant };
+    }
+  }
+}
+
+function mayBeTheirs(evidence, offer, grant) {
+  const holders = evidence.timelines.get(offer.id).possibleHolders(offer);
+  return holders.some((company) => evidence.isAccountOf(company, grant));
+}
+
+function isCertainlyTheirs(evidence, offer, grant) {
+  const holders = evidence.timelines.get(offer.id).possibleHolders(offer);
+  return holders.length === 1 && evidence.isAccountOf(holders[0], grant);
+}
+
+function readsOf({ tokens }, timeline, grant) {
+  return timeline.ofKind('read').filter(({ accessToken }) => tokens.get(accessToken)?.grant === grant);
+}
+
+function isInUse({ atRest, tokens }, grant) {
+  const served = atRest.customers.flatMap(({ reads }) => reads);
+  return served.some(({ accessToken }) => tokens.get(accessToken)?.grant === grant);
+}
+
+/** Adobe may hold one authorization for both grants, so the service does not revoke the one that it replaces. */
+function mayHaveBeenReplaced(evidence, { timeline, offer, grant }) {
+  return timeline.ofKind('offer').some((rival) => {
+    const rivalGrant = evidence.grantOf(rival);
+    if (!rivalGrant || rivalGrant === grant || !mayBeTheirs(evidence, rival, rivalGrant)) return false;
+    if (timeline.isCutOffBetween(offer, rival) || timeline.isCutOffBetween(rival, offer)) return false;
+    const isOlder = readsOf(evidence, timeline, rivalGrant).some((read) => isBefore(read, offer));
+    // Of two grants that might each have replaced the other, one must still be accounted for.
+    const isLost = rivalGrant.pastRefreshTokens.length > 0 && evidence.wasCutShort(rivalGrant);
+    return !isOlder && (rivalGrant.revoked || isInUse(evidence, rivalGrant) || isLost);
+  });
+}
+
+function isExcused(evidence, { timeline, offer, grant }) {
+  const lostItsNewRefreshToken = grant.pastRefreshTokens.length > 0 && evidence.wasCutShort(grant);
+  if (lostItsNewRefreshToken) return true;
+  if (readsOf(evidence, timeline, grant).length > 0) return false;
+  // Tokens that were never verified cannot be shown to be the customer's once their admin has left its account.
+  return evidence.hasMoved(grant.email) || (!offer.isImport && evidence.wasCutShort(grant));
+}
+
+export function* liveAtAdobe(evidence) {
+  for (const taken of offersTakenUp(evidence)) {
+    const { id, offer, grant } = taken;
+    if (grant.revoked || isInUse(evidence, grant)) continue;
+    const offers = evidence.offersOf(grant);
+    // Of a token that was imported twice, either import may be the one that used it.
+    if (offer.isImport && !offers.every((one) => isCertainlyTheirs(evidence, one, grant))) continue;
+    if (!isCertainlyTheirs(evidence, offer, grant) || isExcused(evidence, taken)) continue;
+    if (offers.some((one) => mayHaveBeenReplaced(evidence, { ...taken, offer: one }))) continue;
+    yield `${id} is not served its grant from ${grant.email}, which is still live at Adobe`;
+  }
+}
+
+/** A revocation is for a customer's own grant, and needs a cut-off that may have come after its offer. */
+export function* wronglyRevoked(evidence) {
+  for (const { id, grant } of offersTakenUp(evidence)) {
+    if (!grant.revoked || evidence.wasRevokedByAdmin(grant)) continue;
+    // Adobe may end a grant whose code is sent again, as it is after a crash.
+    if (grant.accessTokens.length === 1 && evidence.wasCutShort(grant)) continue;
+    const justifies = (offer) =>
+      mayBeTheirs(evidence, offer, grant) &&
+      evidence.timelines.get(offer.id).cutOffs.some((cutOff) => !isBefore(cutOff, offer));
+    if (!evidence.offersOf(grant).some(justifies)) {
+      yield `A grant of ${grant.email} that was offered to ${id} was revoked, though no cut-off covers it`;
+    }
+  }
+}
+
+export function* orphanedGrants({ atRest }) {
+  for (const { id, customer, storedGrants } of atRest.customers) {
+    const allowed = ['connected', 'needs_consent'].includes(customer?.status) ? ['current'] : [];
+    const surplus = storedGrants.filter((state, index) => state !== allowed[index]);
+    if (surplus.length > 0)
+      yield `${id} is ${customer?.status ?? 'erased'}, and we hold grants: ${storedGrants}`;
+  }
+}
+
+/** A fence that refused everything would pass the other rules. */
+export function* lostConsents(evidence) {
+  for (const { id, customer } of evidence.atRest.customers) {
+    if (customer?.status === 'connected') continue;
+    const timeline = evidence.timelines.get(id);
+    const isLast = (entry) =>
+      entry.outcome === 'applied' && timeline.cutOffs.every((one) => isBefore(one, entry));
+    const standing = timeline.ofKind('offer').filter(isLast);
+
+    if (standing.some((offer) => shouldHaveConnected(evidence, offer))) {
+      yield `${id} is ${customer?.status ?? 'erased'} (${customer?.reason}), though its admin's consent came last`;
+    }
+    const posts = timeline.ofKind('post').filter((post) => isLast(post) && !post.isRepeat);
+    if (posts.length > 0 && !customer) yield `${id} is gone, though it was posted after its last erasure`;
+    if (posts.some(({ company }) => company.platform === 'embed2') && customer) {
+      yield `${id} is ${customer.status} (${customer.reason}), though Embed 2.0 needs no consent`;
+    }
+  }
+}
+
+function shouldHaveConnected(evidence, offer) {
+  const { ledger, timelines } = evidence;
+  const timeline = timelines.get(offer.id);
+  const email = ledger.codes.find(({ code }) => code === offer.code)?.email;
+  const holders = timeline.possibleHolders(offer);
+  if (holders.length !== 1 || holders[0].email !== email || evidence.hasMoved(email)) return false;
+  if (timeline.ofKind('revokeAtAdobe').some((one) => one.email === email && !isBefore(one, offer)))
+    return false;
+
+  const grant = evidence.grantOf(offer);
+  if (!grant) return true;
+  // A token that is imported again may have been revoked since, and a code that is sent again is spent.
+  const isFirstOffer = evidence
+    .offersOf(grant)
+    .every((one) => timeline.cutOffs.every((cut) => isBefore(cut, one)));
+  return isFirstOffer && !evidence.wasRevokedByAdmin(grant) && !evidence.wasCutShort(grant);
+}

@@ -1,0 +1,71 @@
+// Rules for what the service says of a customer.
+import { isBefore } from './timeline.js';
+
+/** Words by which a message says that work is under way. With Adobe well, that work must come to an end. */
+const PROMISE =
+  /keep trying|keep looking|we try again|by (itself|ourselves)|is being created|we are revoking/i;
+
+export function promisesWork(customer) {
+  return customer !== undefined && (customer.status === 'provisioning' || PROMISE.test(customer.message));
+}
+
+/** For each reason that blames an admin, whether an offer can have been its cause. */
+const CAUSES = {
+  consent_denied: (evidence, offer) => offer.isDenial,
+  grant_revoked(evidence, offer) {
+    const grant = evidence.grantOf(offer);
+    if (!grant || grant.revoked) return grant !== undefined;
+    const mayHoldAnOldRefreshToken = evidence.offersOf(grant).length > 1 || evidence.wasCutShort(grant);
+    return grant.pastRefreshTokens.length > 0 && mayHoldAnOldRefreshToken;
+  },
+  wrong_account(evidence, offer, customer) {
+    const grant = evidence.grantOf(offer);
+    return grant && (grant.email !== customer.admin.email || evidence.hasMoved(grant.email));
+  },
+};
+
+export function* untrueViews(evidence) {
+  for (const [id, timeline] of evidence.timelines) {
+    for (const view of timeline.ofKind('view')) {
+      const { customer } = view;
+      if (!timeline.possibleHolders(view).some(({ name }) => name === customer.company)) {
+        yield `${id} was shown as ${customer.company}, which had been erased`;
+      }
+
+      const isCause = CAUSES[customer.reason];
+      const offers = timeline
+        .ofKind('offer')
+        .filter((offer) => !isBefore(view, offer) && !timeline.isErasedBetween(offer, view));
+      if (isCause && !offers.some((offer) => isCause(evidence, offer, customer))) {
+        yield `${id} had the reason ${customer.reason}, for which this customer gave no cause`;
+      }
+    }
+  }
+}
+
+/** Adobe's answer for a dead grant may not say that it is dead. The promise is then kept by trying, with nobody asking. */
+function isStillTrying({ ledger, timelines }, customer) {
+  const reads = timelines.get(customer.id).everyRead;
+  const lastReadAt = Math.max(...reads.map(({ endedAt }) => endedAt));
+  const isRefusedRefresh = ({ operation, email, status, at }) =>
+    operation === 'refresh' && email === customer.admin.email && status === 401 && at > lastReadAt;
+  return customer.status === 'connected' && ledger.calls.some(isRefusedRefresh);
+}
+
+export function* untrueMessages(evidence) {
+  for (const { id, customer, reads } of evidence.atRest.customers) {
+    if (promisesWork(customer)) {
+      if (isStillTrying(evidence, customer)) continue;
+      yield `${id} is ${customer.status} and says "${customer.message}", but nothing comes of it`;
+      continue;
+    }
+    const shouldBeServed = customer?.status === 'connected';
+    for (const { status, signStatus } of reads) {
+      if (shouldBeServed !== (status === 200)) {
+        yield `${id} is ${customer?.status ?? 'erased'}, but a read gets ${status}`;
+      } else if (shouldBeServed && signStatus !== 200) {
+        yield `${id} is connected, but Sign answers its token with ${signStatus}`;
+      }
+    }
+  }
+}

@@ -1,0 +1,68 @@
+// Rules for each token that was served.
+import { isBefore } from './timeline.js';
+
+function* servedTokens({ timelines, tokens }) {
+  for (const [id, timeline] of timelines) {
+    const reads = timeline.ofKind('read').filter(({ accessToken }) => accessToken !== undefined);
+    for (const read of reads) yield { id, timeline, read, token: tokens.get(read.accessToken) ?? {} };
+  }
+}
+
+/** On Embed 2.0 an id keeps its account for good, so it is the user that tells one company from the next. */
+function isUserOf(company, user, read) {
+  const wanted = read.user ?? company.email;
+  return (
+    company.platform === 'embed2' &&
+    user.email === wanted &&
+    [company.email, company.colleague].includes(wanted)
+  );
+}
+
+function wasAddedSinceErasure(timeline, read) {
+  const additions = timeline.ofKind('addUser').filter(({ email }) => email === read.user);
+  return additions.some((addition) => !isBefore(read, addition) && !timeline.isErasedBetween(addition, read));
+}
+
+export function* wrongTokensServed(evidence) {
+  for (const { id, timeline, read, token } of servedTokens(evidence)) {
+    const { grant, user } = token;
+    const holders = timeline.possibleHolders(read);
+    const isTheirs = (company) =>
+      grant ? evidence.isAccountOf(company, grant) : isUserOf(company, user, read);
+
+    if (!grant && !user) {
+      yield `${id} was served a token that Adobe gave to no user`;
+    } else if (!holders.some(isTheirs)) {
+      const holder = holders.map(({ name }) => name).join(' or ') || 'nobody';
+      yield `${id}, which belonged to ${holder}, was served a token of ${(grant ?? user).email}`;
+    } else if (read.user && !wasAddedSinceErasure(timeline, read)) {
+      yield `${id} was served a token for ${read.user}, who was not added to this customer`;
+    }
+  }
+}
+
+/** What may have connected the customer with this token. Embed 2.0 needs only a post or a visit to a link. */
+function possibleCauses(timeline, { grant }) {
+  if (grant) return timeline.ofKind('offer').filter(({ code }) => code === grant.code);
+  return timeline.ofKind('post', 'offer').filter(({ isRepeat }) => !isRepeat);
+}
+
+export function* servedAfterCutOff(evidence) {
+  for (const { id, timeline, read, token } of servedTokens(evidence)) {
+    const { grant, isAmong } = token;
+    if (!isAmong) continue;
+    const earlierCutOffs = timeline.certainCutOffs.filter((cutOff) => isBefore(cutOff, read));
+    const precedes = (cause, cutOff) =>
+      timeline.wasAcceptedBefore(cause, cutOff) ||
+      (grant !== undefined && evidence.wasTakenUpBefore(cause, grant, cutOff));
+    const stillStands = (cause) =>
+      !isBefore(read, cause) && !earlierCutOffs.some((cutOff) => precedes(cause, cutOff));
+
+    const ignoredCutOff = earlierCutOffs.find(({ issuedBefore }) => isAmong(issuedBefore));
+    if (ignoredCutOff) {
+      yield `${id} was served a token from before its ${ignoredCutOff.kind}`;
+    } else if (!possibleCauses(timeline, token).some(stillStands)) {
+      yield `${id} was served a token, with no consent or import since it was last cut off`;
+    }
+  }
+}

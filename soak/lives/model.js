@@ -1,0 +1,52 @@
+// Who the partner means each id to be. It changes when a command is sent, and not when it is answered,
+// so the same commands always apply in the same way. What came of them is for the judge to work out.
+
+/** An `existing` company had its Adobe account before it became a customer. */
+export const COMPANY_KINDS = ['oauth', 'existing', 'embed2'];
+
+export function createModel(ids, simulator) {
+  let strangers = 0;
+
+  const slots = ids.map((id) => ({
+    id,
+    /** The latest company to have the id, and the one before it. */
+    company: undefined,
+    predecessor: undefined,
+    companiesSoFar: 0,
+    isErased: true,
+    /** Whether the request that stands has `existingAccount`. */
+    existingAccount: false,
+    /** Consents that an admin has given at Adobe, and that have yet to reach the service. */
+    consentsOnTheirWay: [],
+    lastImportedGrant: undefined,
+  }));
+  for (const [index, slot] of slots.entries()) slot.neighbour = slots[(index + 1) % slots.length];
+
+  return {
+    slots,
+
+    giveToNewCompany(slot, kind) {
+      const name = `${slot.id}-company${++slot.companiesSoFar}`;
+      const company = {
+        id: slot.id,
+        name,
+        email: `admin@${name}.example`,
+        colleague: `sales@${name}.example`,
+        platform: kind === 'embed2' ? 'embed2' : 'oauth',
+        /** The service takes such a company's account to be whichever one its admin is in. */
+        hasBroughtAccount: kind === 'existing',
+        adminHasMoved: false,
+      };
+      if (company.hasBroughtAccount) simulator.addAccount({ email: company.email, countryCode: 'JP' });
+      slot.predecessor = slot.company;
+      Object.assign(slot, { company, isErased: false, existingAccount: company.hasBroughtAccount });
+    },
+
+    /** Returns the email of the admin of a new account that is no customer's. */
+    addStranger(slot) {
+      const email = `admin@${slot.id}-stranger${++strangers}.example`;
+      simulator.addAccount({ email });
+      return email;
+    },
+  };
+}

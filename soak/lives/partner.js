@@ -1,0 +1,167 @@
+// The partner's backend, by HTTP and the command line alone. It writes all that it does in the journal.
+import { execFile } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
+import { writeFile } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { PLATFORMS } from '../users.js';
+import { countIssuedTokens, now } from './journal.js';
+
+const REQUEST_TIMEOUT_MS = 90_000;
+/** A replica that is killed may have sent a commit that Postgres has yet to carry out. */
+const LAST_COMMIT_MS = 2000;
+const OUTAGE_CODES = ['temporal_unavailable', 'database_unavailable'];
+
+/** Only fields that an import can also give, so that a row and a post can describe the same customer. */
+function detailsOf({ id, name }) {
+  return { id, company: name, countryCode: 'DE', returnUrl: 'https://app.example/' };
+}
+
+function outcomeOf({ status }) {
+  if (status === undefined || status >= 500) return 'unknown';
+  return status < 400 ? 'applied' : 'refused';
+}
+
+export function createPartner({ cluster, simulator, journal, dir, signal, expectsOutages }) {
+  /** `replica` counts round the replicas that have the role. The reply has no status if none came. */
+  async function send({ id, role, replica }, path, init = {}) {
+    const replicas = cluster.withRole(role);
+    const complain = (text) =>
+      journal.note({ kind: 'badAnswer', id, text: `${path.split('?')[0]}: ${text}` });
+    try {
+      const response = await fetch(replicas[replica % replicas.length].url + path, {
+        redirect: 'manual',
+        signal: AbortSignal.timeout(REQUEST_TIMEOUT_MS),
+        ...init,
+        headers: { connection: 'close', ...init.headers },
+      });
+      const { status, headers } = response;
+      const text = await response.text();
+      const body = headers.get('content-type')?.includes('json') ? JSON.parse(text) : undefined;
+      const blamesAnOutage = OUTAGE_CODES.includes(body?.code);
+      if (status === 500 || (blamesAnOutage && !expectsOutages)) complain(`${status} ${text.slice(0, 300)}`);
+      return { status, headers, body, endedAt: now() };
+    } catch (error) {
+      if (!expectsOutages) complain(`no answer (${error.message})`);
+      return { endedAt: error.name === 'TimeoutError' ? Infinity : now() + LAST_COMMIT_MS };
+    }
+  }
+
+  async function api({ id, replica }, method, path, body) {
+    const startedAt = now();
+    const reply = await send({ id, replica, role: 'api' }, `/v1/customers${path}`, {
+      method,
+      headers: { authorization: `Bearer ${cluster.env.API_KEY}`, 'content-type': 'application/json' },
+      body: JSON.stringify(body),
+    });
+    const showsCustomer = reply.body?.id === id && reply.body.platform !== undefined;
+    if (showsCustomer) journal.note({ kind: 'view', id, startedAt, customer: reply.body });
+    return reply;
+  }
+
+  /** `interpret` may add to the entry, or correct the outcome that the status alone gives. */
+  async function record(details, request, interpret = () => ({})) {
+    const entry = journal.begin(details);
+    const reply = await request();
+    const { status, endedAt } = reply;
+    Object.assign(entry, { status, endedAt, outcome: outcomeOf(reply) }, interpret(reply));
+    return { ...reply, outcome: entry.outcome };
+  }
+
+  /** The API says that a call which gets no clear answer is safe to repeat. */
+  async function repeatUntilClear(attempt) {
+    for (;;) {
+      const reply = await attempt();
+      if (reply.outcome !== 'unknown' || signal.aborted) return reply;
+      await sleep(500);
+    }
+  }
+
+  function cutOff(kind, target, request, interpret) {
+    return repeatUntilClear(() => {
+      const issuedBefore = countIssuedTokens(simulator.ledger());
+      return record({ kind, id: target.id, issuedBefore }, request, interpret);
+    });
+  }
+
+  function askForToken(target, method, route, user) {
+    const path = `/${target.id}/${route}${user ? `?user=${user}` : ''}`;
+    return record(
+      { kind: 'read', id: target.id, user },
+      () => api(target, method, path),
+      ({ body }) => ({ accessToken: body?.accessToken }),
+    );
+  }
+
+  function runCommand(args) {
+    const options = { cwd: dir, env: cluster.env, timeout: REQUEST_TIMEOUT_MS };
+    return new Promise((done) => {
+      execFile(process.execPath, [resolve('dist/cli/main.js'), ...args], options, (error, stdout) =>
+        done({ succeeded: !error, stdout }),
+      );
+    });
+  }
+
+  return {
+    send,
+    get: (target) => api(target, 'GET', `/${target.id}`),
+    reportActivation: (target) => api(target, 'POST', `/${target.id}/activation`),
+    createLink: (target) => api(target, 'POST', `/${target.id}/connect-links`),
+    read: (target, user) => askForToken(target, 'GET', 'token', user),
+    refresh: (target, user) => askForToken(target, 'POST', 'token/refresh', user),
+
+    post(company, { existingAccount }) {
+      const { id, email, platform } = company;
+      const target = { id, replica: PLATFORMS.indexOf(platform) };
+      const body = { ...detailsOf(company), admin: { email }, ...(existingAccount && { existingAccount }) };
+      return repeatUntilClear(() =>
+        record(
+          { kind: 'post', id, company },
+          () => api(target, 'POST', '', body),
+          ({ status }) => ({ isRepeat: status === 200 }),
+        ),
+      );
+    },
+
+    reportConsent(target, { code, error }) {
+      const offer = { kind: 'offer', id: target.id, code, isDenial: error !== undefined };
+      const request = () => api(target, 'POST', `/${target.id}/consent`, { code, error });
+      const interpret = ({ status, body }) => (status === 202 ? { statusShown: body.status } : {});
+      return repeatUntilClear(() => record(offer, request, interpret));
+    },
+
+    addUser(target, email) {
+      const user = { email, firstName: 'Sales', lastName: 'Team' };
+      return record({ kind: 'addUser', id: target.id, email }, () =>
+        api(target, 'POST', `/${target.id}/users`, user),
+      );
+    },
+
+    /** A disconnect applies while Temporal is down. It is not repeated then, as it must finish by itself. */
+    disconnect(target) {
+      const request = () => api(target, 'POST', `/${target.id}/disconnect`);
+      const interpret = ({ body }) => (body?.code === 'temporal_unavailable' ? { outcome: 'applied' } : {});
+      return cutOff('disconnect', target, request, interpret);
+    },
+
+    /** A 404 says as much as a 204: whoever had the id is gone. */
+    erase(target) {
+      const request = () => api(target, 'DELETE', `/${target.id}`);
+      return cutOff('erase', target, request, ({ status }) => (status === 404 ? { outcome: 'applied' } : {}));
+    },
+
+    /** A row that is not adopted may still have left a customer, or a grant that is verified later. */
+    async importGrant(company, { code, refreshToken, apiAccessPoint }) {
+      const { id, email } = company;
+      const file = join(dir, `${randomUUID()}.jsonl`);
+      await writeFile(file, JSON.stringify({ ...detailsOf(company), email, refreshToken, apiAccessPoint }));
+      const entries = [
+        journal.begin({ kind: 'post', id, company }),
+        journal.begin({ kind: 'offer', id, code, isImport: true }),
+      ];
+      const { succeeded, stdout } = await runCommand(['import', file, '--json']);
+      const outcome = succeeded && JSON.parse(stdout).adopted === 1 ? 'applied' : 'unknown';
+      for (const entry of entries) Object.assign(entry, { outcome, endedAt: now() });
+    },
+  };
+}

@@ -1,0 +1,49 @@
+// What can be known from calls that overlap. Each took effect at some moment in its span, so the judge
+// blames the service only for what no choice of those moments explains.
+
+export const isBefore = (one, other) => one.endedAt < other.startedAt;
+
+/** The entries of one id. */
+export function createTimeline(entries) {
+  const ofKind = (...kinds) =>
+    entries.filter(({ kind, outcome }) => kinds.includes(kind) && outcome !== 'refused');
+  const certain = (some) => some.filter(({ outcome }) => outcome === 'applied');
+
+  const posts = ofKind('post');
+  const cutOffs = ofKind('disconnect', 'erase');
+  const certainCutOffs = certain(cutOffs);
+  const certainErasures = certain(ofKind('erase'));
+  const liesBetween = (from, to) => (entry) => isBefore(from, entry) && isBefore(entry, to);
+
+  function hasEndedBy(post, moment) {
+    const otherCompanies = certain(posts).filter(({ company }) => company !== post.company);
+    return [...certainErasures, ...otherCompanies].some(liesBetween(post, moment));
+  }
+
+  /**
+   * The answer to a consent shows the customer that accepted it. If that customer was not cut off, and
+   * nothing else can have brought it back, the consent came first, however the two calls overlapped.
+   */
+  function wasAcceptedBefore(offer, cutOff) {
+    if (isBefore(offer, cutOff)) return true;
+    if (offer.statusShown === undefined || offer.statusShown === 'disconnected') return false;
+    const mayLieBetween = (entry) => entry !== offer && !isBefore(entry, cutOff) && !isBefore(offer, entry);
+    return !ofKind('post', 'offer').some(mayLieBetween);
+  }
+
+  return {
+    wasAcceptedBefore,
+    ofKind,
+    everyRead: entries.filter(({ kind }) => kind === 'read'),
+    cutOffs,
+    certainCutOffs,
+    isCutOffBetween: (from, to) => certainCutOffs.some(liesBetween(from, to)),
+    isErasedBetween: (from, to) => certainErasures.some(liesBetween(from, to)),
+
+    /** The companies that may have had the id at some moment of this entry's span. */
+    possibleHolders(entry) {
+      const standing = posts.filter((post) => !isBefore(entry, post) && !hasEndedBy(post, entry));
+      return [...new Set(standing.map(({ company }) => company))];
+    },
+  };
+}

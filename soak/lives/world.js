@@ -1,0 +1,15 @@
+import { createAdmins } from './admins.js';
+import { createJournal } from './journal.js';
+import { createModel } from './model.js';
+import { createPartner } from './partner.js';
+
+/**
+ * A few ids, and everyone who acts on them. `signal` ends their repeats and reloads.
+ * Unless it `expectsOutages`, a call that finds Temporal, Postgres or a replica away is a finding.
+ */
+export function createWorld({ ids, cluster, simulator, dir, signal, expectsOutages }) {
+  const journal = createJournal();
+  const partner = createPartner({ cluster, simulator, journal, dir, signal, expectsOutages });
+  const admins = createAdmins({ cluster, simulator, journal, partner, signal });
+  return { ids, cluster, simulator, journal, partner, admins, model: createModel(ids, simulator) };
+}

@@ -1,0 +1,259 @@
+import { expect, test } from 'vitest';
+import { wasCutShort } from '../../soak/crashes.js';
+import { countIssuedTokens } from '../../soak/lives/journal.js';
+import { judge } from '../../soak/lives/judge.js';
+
+const companyNamed = (name, platform = 'oauth') => ({
+  name,
+  platform,
+  email: `admin@${name}.example`,
+  colleague: `sales@${name}.example`,
+});
+const ACME = companyNamed('acme');
+const BOLT = companyNamed('bolt');
+const EMBEDDED = companyNamed('embedded', 'embed2');
+
+/** Writes the journal and the ledger of one id, as a run would have. Each call follows the one before. */
+function story() {
+  const accounts = [ACME, BOLT].map(({ name, email }) => ({ id: name, email }));
+  const ledger = { accounts, codes: [], grants: [], embedTokens: [], calls: [] };
+  const entries = [];
+  const end = { id: 'a', customer: undefined, reads: [{ status: 404 }], storedGrants: [] };
+  let holder;
+
+  function add(kind, details = {}) {
+    const startedAt = entries.length * 10;
+    entries.push({ kind, id: 'a', outcome: 'applied', startedAt, endedAt: startedAt + 1, ...details });
+    return entries.at(-1);
+  }
+  function renew(grant) {
+    grant.accessTokens.push({ token: `${grant.code}-${grant.accessTokens.length}` });
+    return grant.accessTokens.at(-1).token;
+  }
+  const customerWith = (state) => ({
+    id: 'a',
+    company: holder.name,
+    admin: { email: holder.email },
+    ...state,
+  });
+
+  return {
+    add,
+    renew,
+    end,
+    ledger,
+    post: (company) => add('post', { company: (holder = company) }),
+    cutOff: (kind) => add(kind, { issuedBefore: countIssuedTokens(ledger) }),
+    read: (accessToken, user) => add('read', { accessToken, user }),
+    view: (state) => add('view', { customer: customerWith(state) }),
+
+    /** `exchange` gives the grant, which exists at Adobe from then on. */
+    offer({ name, email }, details = {}) {
+      const code = `code${ledger.codes.length}`;
+      ledger.codes.push({ code, email });
+      add('offer', { code, ...details });
+      return {
+        exchange() {
+          ledger.grants.push({
+            code,
+            email,
+            accountId: name,
+            accessTokens: [],
+            pastRefreshTokens: [],
+            revoked: false,
+          });
+          renew(ledger.grants.at(-1));
+          return ledger.grants.at(-1);
+        },
+      };
+    },
+    mint(email) {
+      ledger.embedTokens.push({ token: `user${ledger.embedTokens.length}`, user: { email } });
+      return ledger.embedTokens.at(-1).token;
+    },
+    endsServing(accessToken) {
+      end.customer = customerWith({ status: 'connected', message: 'Tokens are being served.' });
+      end.reads = [{ status: 200, signStatus: 200, accessToken }];
+      this.read(accessToken);
+    },
+    endsAs(status, message = '') {
+      end.customer = customerWith({ status, message });
+    },
+    brokenRules(more) {
+      const verdict = judge({ ids: ['a'], entries, ledger, atRest: { customers: [end] }, ...more });
+      return Object.keys(verdict).filter((rule) => verdict[rule].length > 0);
+    },
+  };
+}
+
+function connected() {
+  const run = story();
+  run.post(ACME);
+  const grant = run.offer(ACME).exchange();
+  const token = run.renew(grant);
+  run.read(token);
+  return { run, grant, token };
+}
+
+function disconnected() {
+  const { run, grant, token } = connected();
+  const cutOff = run.cutOff('disconnect');
+  grant.revoked = true;
+  run.endsAs('disconnected');
+  return { run, grant, token, cutOff };
+}
+
+test('the judge accepts a customer that connects, is disconnected, and consents again', () => {
+  const { run } = disconnected();
+  run.endsServing(run.renew(run.offer(ACME).exchange()));
+  expect(run.brokenRules()).toEqual([]);
+});
+
+test('an old token may be served while a disconnect is under way, and not once it has returned', () => {
+  const { run, token, cutOff } = disconnected();
+  const read = run.read(token);
+  expect(run.brokenRules()).toEqual(['servedAfterCutOff']);
+
+  cutOff.endedAt = read.endedAt;
+  expect(run.brokenRules()).toEqual([]);
+});
+
+test('a consent that was accepted before a disconnect may not connect the customer after it', () => {
+  const run = story();
+  run.post(ACME);
+  const offer = run.offer(ACME);
+  run.cutOff('disconnect');
+  run.endsServing(run.renew(offer.exchange()));
+  expect(run.brokenRules()).toEqual(['servedAfterCutOff']);
+});
+
+test.each([
+  ['after', []],
+  ['before', ['servedAfterCutOff']],
+])('a consent that overlaps a disconnect, and reaches Adobe %s it began, breaks %j', (when, expected) => {
+  const run = story();
+  run.post(ACME);
+  const offer = run.offer(ACME, { endedAt: Infinity });
+  const early = when === 'before' ? offer.exchange() : undefined;
+  run.cutOff('disconnect');
+  run.endsServing(run.renew(early ?? offer.exchange()));
+  expect(run.brokenRules()).toEqual(expected);
+});
+
+test.each([
+  ['disconnected', []],
+  ['awaiting_consent', ['servedAfterCutOff']],
+])('a consent that overlaps a disconnect, and is answered with %s, breaks %j', (statusShown, expected) => {
+  const run = story();
+  run.post(ACME);
+  const offer = run.offer(ACME, { endedAt: 25, statusShown });
+  run.cutOff('disconnect');
+  run.endsServing(run.renew(offer.exchange()));
+  expect(run.brokenRules()).toEqual(expected);
+});
+
+test("the next company with an id may not be served the last one's account, even by a later consent", () => {
+  const { run, grant } = connected();
+  run.cutOff('erase');
+  grant.revoked = true;
+  run.post(BOLT);
+  run.endsServing(run.renew(run.offer(ACME).exchange()));
+  expect(run.brokenRules()).toEqual(['wrongTokensServed']);
+});
+
+test('a token that Adobe gave to no user is wrong wherever it is served', () => {
+  const { run, token } = connected();
+  run.endsServing(token);
+  run.read('technical');
+  expect(run.brokenRules()).toEqual(['wrongTokensServed']);
+});
+
+test('on Embed 2.0 a user is served only once added, and a disconnect holds until a link is opened', () => {
+  const run = story();
+  run.post(EMBEDDED);
+  const read = run.read(run.mint(EMBEDDED.colleague), EMBEDDED.colleague);
+  run.cutOff('disconnect');
+  run.endsServing(run.mint(EMBEDDED.email));
+  expect(run.brokenRules()).toEqual(['wrongTokensServed', 'servedAfterCutOff']);
+
+  run.add('addUser', { email: EMBEDDED.colleague, startedAt: read.startedAt });
+  run.add('offer', { startedAt: 0 });
+  expect(run.brokenRules()).toEqual([]);
+});
+
+test("a disconnected customer's grant may not stay live at Adobe, nor in Postgres", () => {
+  const { run, grant } = disconnected();
+  grant.revoked = false;
+  run.end.storedGrants = ['revoking'];
+  expect(run.brokenRules()).toEqual(['orphanedGrants', 'liveAtAdobe']);
+});
+
+test('a grant that a newer consent replaced may stay live, but one of the two must be revoked', () => {
+  const run = story();
+  run.post(ACME);
+  run.offer(ACME).exchange();
+  const newer = run.offer(ACME).exchange();
+  run.cutOff('erase');
+  expect(run.brokenRules()).toEqual(['liveAtAdobe']);
+
+  newer.revoked = true;
+  expect(run.brokenRules()).toEqual([]);
+});
+
+test('a consent after a disconnect does not excuse the grant that the disconnect left live', () => {
+  const { run, grant } = disconnected();
+  grant.revoked = false;
+  run.endsServing(run.renew(run.offer(ACME).exchange()));
+  expect(run.brokenRules()).toEqual(['liveAtAdobe']);
+});
+
+test("another account's tokens may stay live, and may not be revoked", () => {
+  const run = story();
+  run.post(ACME);
+  const strangers = run.offer(BOLT).exchange();
+  run.cutOff('erase');
+  expect(run.brokenRules()).toEqual([]);
+
+  strangers.revoked = true;
+  expect(run.brokenRules()).toEqual(['wronglyRevoked']);
+});
+
+test("the admin's last consent must connect the customer, unless a worker died in its exchange", () => {
+  const run = story();
+  run.post(ACME);
+  run.offer(ACME).exchange().lastUsedAt = 1000;
+  run.endsAs('awaiting_consent');
+  const calls = [{ operation: 'token', email: ACME.email, at: 1000 }];
+  const crashAt = (at) => ({
+    wasCutShort: (grant) => wasCutShort({ workerCrashes: [at], postgresDowntimes: [] }, { calls }, grant),
+  });
+
+  expect(run.brokenRules(crashAt(20_000))).toEqual(['liveAtAdobe', 'lostConsents']);
+  expect(run.brokenRules(crashAt(1010))).toEqual([]);
+});
+
+test('"we keep trying" is true of a dead grant only if Adobe sees a try after the last read', () => {
+  const { run, grant } = connected();
+  grant.revoked = true;
+  run.add('revokeAtAdobe', { email: ACME.email, codes: [grant.code] });
+  run.endsAs('connected', 'We keep trying.');
+  run.end.storedGrants = ['current'];
+  const refusal = { operation: 'refresh', email: ACME.email, status: 401 };
+  run.ledger.calls.push({ ...refusal, at: 20 });
+  expect(run.brokenRules()).toEqual(['untrueMessages']);
+
+  run.ledger.calls.push({ ...refusal, at: 1000 });
+  expect(run.brokenRules()).toEqual([]);
+});
+
+test.each([
+  ['a promise that is not kept', (run) => run.endsAs('disconnected', 'We keep trying.'), 'untrueMessages'],
+  ['a connected customer that gets no token', (run) => run.endsAs('connected'), 'untrueMessages'],
+  ['a reason that has no cause', (run) => run.view({ reason: 'wrong_account' }), 'untrueViews'],
+  ['an erased customer that is shown', (run) => (run.cutOff('erase'), run.view({})), 'untrueViews'],
+  ['a 500', (run) => run.add('badAnswer', { text: '500' }), 'badAnswers'],
+])('the judge finds %s', (name, spoil, rule) => {
+  const { run } = disconnected();
+  spoil(run);
+  expect(run.brokenRules()).toEqual([rule]);
+});
