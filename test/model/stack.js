@@ -1,0 +1,70 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { Connection, Client, WorkflowNotFoundError } from '@temporalio/client';
+import { startSimulator } from '../../dist/simulator/index.js';
+import { startCluster } from '../../soak/cluster.js';
+import { PLATFORMS } from '../../soak/users.js';
+import { startSlowLink } from './slow-link.js';
+
+/** Temporal's `PENDING_ACTIVITY_STATE_STARTED`. */
+const STARTED = 2;
+
+/**
+ * Postgres, Temporal, the simulator, two workers, and two replicas of the API that differ in `SIGN_PLATFORM`.
+ * The workers are processes of their own so that they go on while an API's link to Temporal is slow.
+ */
+export async function startModelStack() {
+  const dir = mkdtempSync(join(tmpdir(), 'sign-model-'));
+  const simulator = await startSimulator();
+  const cluster = await startCluster({
+    dir,
+    roles: ['worker', 'worker'],
+    // A reply that is held until the service has stopped waiting would be a lost one, which is the soak's subject.
+    env: { ...simulator.env, LOG_LEVEL: 'debug', SIGN_TIMEOUT: '2m' },
+  });
+  const linksToTemporal = await Promise.all(PLATFORMS.map(() => startSlowLink(cluster.env.TEMPORAL_ADDRESS)));
+  const replicas = PLATFORMS.map((SIGN_PLATFORM, index) => {
+    const env = { SIGN_PLATFORM, TEMPORAL_ADDRESS: linksToTemporal[index].address };
+    return cluster.serve('api,callback', cluster.copies.length + index, env);
+  });
+  cluster.copies.push(...(await Promise.all(replicas)));
+
+  const connection = await Connection.connect({ address: cluster.env.TEMPORAL_ADDRESS });
+  const { workflow } = new Client({ connection });
+
+  async function hasWorkInHand(workflowId) {
+    try {
+      const { status, raw } = await workflow.getHandle(workflowId).describe();
+      const hasActivity = raw.pendingActivities.some(
+        ({ attempt, state }) => attempt === 1 || state === STARTED,
+      );
+      return status.name === 'RUNNING' && (Boolean(raw.pendingWorkflowTask) || hasActivity);
+    } catch (error) {
+      if (error instanceof WorkflowNotFoundError) return false;
+      throw error;
+    }
+  }
+
+  return {
+    dir,
+    simulator,
+    cluster,
+    linksToTemporal,
+
+    /** Whether a workflow of these customers is doing anything but wait for a signal, a timer or a retry. */
+    async isBusy(ids) {
+      const workflowIds = ids.flatMap((id) => [`onboarding/${id}`, `tokens/${id}`]);
+      const answers = await Promise.all(workflowIds.map(hasWorkInHand));
+      return answers.includes(true);
+    },
+
+    async stop({ keepLogs }) {
+      await connection.close();
+      await simulator.close();
+      await cluster.stop();
+      for (const link of linksToTemporal) link.close();
+      if (!keepLogs) rmSync(dir, { recursive: true });
+    },
+  };
+}
