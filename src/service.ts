@@ -12,6 +12,7 @@ import { createPartner } from './platforms/partner.js';
 import type { Settings } from './settings/settings.js';
 import { openDatabase, type Database } from './store/database.js';
 import { migrate } from './store/migrate.js';
+import { recordCallsIn } from './telemetry/adobe-calls.js';
 import { createMetrics } from './telemetry/metrics.js';
 import { connectWorkflows } from './temporal/workflows.js';
 import { createSharedWork } from './tokens/shared-work.js';
@@ -52,8 +53,9 @@ export async function openDependencies(
   const { keyring } = settings;
   const db = await openCheckedDatabase(settings, log, withoutKeyCheck);
   const metrics = createMetrics();
-  const sign = createSignClient({ ...settings.sign, onCall: metrics.countCall });
-  const embed2 = createEmbed2Client({ ...settings.embed2, onCall: metrics.countCall });
+  const onCall = recordCallsIn(metrics, log);
+  const sign = createSignClient({ ...settings.sign, onCall });
+  const embed2 = createEmbed2Client({ ...settings.embed2, onCall });
   const workflows = connectWorkflows(settings.temporal, keyring);
   const shared = createSharedWork();
 

@@ -5,6 +5,7 @@ import type { CustomerRequest } from '../contract/request.js';
 import { sendRequest } from '../outbound/request.js';
 import { readConsentError } from './errors.js';
 import { isTrusted, tidyAccessPoint } from './hosts.js';
+import { relay, type Relayed, type RelayResult } from './relay.js';
 import * as replies from './replies.js';
 import { send, type TransportSettings } from './transport.js';
 
@@ -33,6 +34,8 @@ export interface SignClient {
   tryAuthorizeUrl: () => Promise<{ status: number; error: string | undefined }>;
   /** The access point in our spelling, if a secret may go there. */
   trusted: (text: string | undefined) => string | undefined;
+  /** Passes on a partner's own call, on either platform. */
+  relay: (accessPoint: string, accessToken: string, call: Relayed) => Promise<RelayResult>;
   locatePartner: () => ReplyOf<typeof replies.BaseUris>;
   locateAccount: (accessToken: string) => ReplyOf<typeof replies.BaseUris>;
   createAccount: (
@@ -62,6 +65,8 @@ export function createSignClient(settings: SignSettings): SignClient {
       const accessPoint = tidyAccessPoint(text ?? '');
       return accessPoint && isTrusted(accessPoint, settings.extraOrigins) ? accessPoint : undefined;
     },
+
+    relay: (accessPoint, accessToken, call) => relay(settings, accessPoint, accessToken, call),
 
     locatePartner: () =>
       send(settings, { ...baseUris, operation: 'partnerBaseUris', bearer: integrationKey }),

@@ -1,104 +1,163 @@
-import http, { type IncomingHttpHeaders, type IncomingMessage } from 'node:http';
-import https from 'node:https';
-import type { Readable } from 'node:stream';
-import { AdobeError } from './errors.js';
+import { randomUUID } from 'node:crypto';
+import type { IncomingHttpHeaders } from 'node:http';
+import { PassThrough, type Readable, type Writable } from 'node:stream';
+import type { Dispatcher } from 'undici';
+import { dispatcherFor } from '../outbound/dispatchers.js';
+import { NetworkFailure, toNetworkFailure } from '../outbound/failures.js';
+import { isLostIdleConnection } from '../outbound/reused-connections.js';
+import { AdobeError, classify } from './errors.js';
+import { isTrusted } from './hosts.js';
+import { headersFromAdobe, headersToAdobe } from './relay-headers.js';
+import { LARGEST_REFUSAL, readRefusal, type AdobeRefusal } from './relay-refusal.js';
+import type { TransportSettings } from './transport.js';
 
-/** What is held in memory: a request, so that it can be sent twice; an error, so that it can be read. */
-const HELD_BYTES = 1024 * 1024;
-const SILENCE_MS = 120_000;
+const LONGEST_SILENCE_MS = 120_000;
+const MOST_TRIES_OF_A_READ = 3;
+const STATUSES_WITHOUT_BODY = [204, 304];
 
-const TO_ADOBE =
-  /^(accept|accept-language|content-(type|length|encoding)|if-.*|range|x-api-user|x-on-behalf-of-user)$/;
-const FROM_ADOBE =
-  /^(accept-ranges|content-(type|length|encoding|disposition|language|range)|etag|last-modified|location|retry-after|x-request-id)$/;
-
-const STALE: Partial<Record<string, 'token' | 'shard'>> = {
-  INVALID_ACCESS_TOKEN: 'token',
-  INVALID_API_ACCESS_POINT: 'shard',
-};
-
-const only = (headers: IncomingHttpHeaders, names: RegExp) =>
-  Object.fromEntries(Object.entries(headers).filter(([name]) => names.test(name)));
-
-/**
- * The part of a URL below `api/rest/v6/`, or nothing if a server could read it as leaving there.
- * Adobe's SDK puts the API's own prefix first, which is dropped.
- */
-export function pathWithinApi(given: string) {
-  const target = given.replace(/^api\/rest\/v[56]\//, '');
-  let path = target.split('?')[0] ?? '';
-  // Servers differ in how often they decode.
-  for (let before = ''; before !== path;) {
-    before = path;
-    path = path.replace(/%([0-7][0-9a-f])/gi, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
-  }
-  const leaves = /(^|\/)[.\s]*\.\s*([/;?#]|$)|^\/|\\|\p{Cc}/u.test(path);
-  return leaves || /[^\x21-\x7e]|#/.test(target) ? undefined : target;
-}
-
-/** The whole of a small body; or, of a large one, a stream that still starts at its first byte. */
-export async function holdIfSmall(stream: Readable): Promise<Buffer | Readable> {
-  const source = stream.iterator({ destroyOnReturn: false }) as AsyncIterableIterator<Buffer>;
-  const held: Buffer[] = [];
-  let size = 0;
-  for await (const chunk of source) {
-    held.push(chunk);
-    if ((size += chunk.length) <= HELD_BYTES) continue;
-    stream.unshift(Buffer.concat(held));
-    return stream;
-  }
-  return Buffer.concat(held);
-}
-
+/** A partner's own call to Adobe. */
 export interface Relayed {
   method: string;
+  /** The path and query below `api/rest/v6/`. */
   path: string;
   headers: IncomingHttpHeaders;
+  /** A buffer can be sent again, and a stream cannot. */
   body: Buffer | Readable;
+  /** Aborts when the caller has gone. */
   signal: AbortSignal;
+  /** Begins the caller's answer, and returns where its body goes. */
+  startAnswer: (status: number, headers: IncomingHttpHeaders) => Writable;
+  /** Shows the caller that an answer which has begun will not be whole. */
+  breakAnswer: () => void;
 }
 
-/** Passes a partner's own call to a trusted access point, and gives Adobe's answer as it came. */
+/** An answer below 400 is on its way to the caller. A refusal is not, as the call may be worth another try. */
+export type RelayResult = { kind: 'answered' } | { kind: 'refused'; refusal: AdobeRefusal };
+
+/** Passes a call to a trusted access point. It throws an `AdobeError` if Adobe gives no answer. */
 export async function relay(
+  settings: TransportSettings,
   accessPoint: string,
   accessToken: string,
-  { method, path, headers, body, signal }: Relayed,
-) {
-  const base = new URL(`${accessPoint}api/rest/v6/`);
-  const framing = Buffer.isBuffer(body)
-    ? body.length > 0 && { 'content-length': body.length }
-    : !headers['content-length'] && { 'transfer-encoding': 'chunked' };
-  try {
-    const response = await new Promise<IncomingMessage>((resolve, reject) => {
-      const request = (base.protocol === 'https:' ? https : http).request(base, {
-        method,
-        path: base.pathname + path,
-        headers: { ...only(headers, TO_ADOBE), ...framing, authorization: `Bearer ${accessToken}` },
-        timeout: SILENCE_MS,
-        signal,
-      });
-      request.on('response', resolve).on('error', reject);
-      request.on('timeout', () => request.destroy(Object.assign(new Error('timeout'), { code: 'TIMEOUT' })));
-      if (Buffer.isBuffer(body)) request.end(body);
-      else body.pipe(request);
-    });
-    const status = response.statusCode ?? 502;
-    const answer = {
-      status,
-      headers: only(response.headers, FROM_ADOBE),
-      body: response as Buffer | Readable,
-    };
-    if (status < 400) return { ...answer, stale: undefined };
-
-    const held = await holdIfSmall(response);
-    if (!Buffer.isBuffer(held)) throw Object.assign(new Error('too large'), { code: 'REPLY_TOO_LARGE' });
-    // A key for the proxy must not yield a token because Adobe quoted it.
-    const text = held.toString('latin1').replaceAll(accessToken, '*'.repeat(accessToken.length));
-    const stale =
-      status <= 403 ? STALE[/"code"\s*:\s*"(\w+)"/.exec(text)?.[1]?.toUpperCase() ?? ''] : undefined;
-    return { ...answer, body: Buffer.from(text, 'latin1'), stale };
-  } catch (error) {
-    const { code = 'NETWORK_ERROR' } = error as NodeJS.ErrnoException;
-    throw new AdobeError('adobe_unavailable', code, `The call to ${accessPoint} failed: ${code}.`);
+  call: Relayed,
+): Promise<RelayResult> {
+  if (!isTrusted(accessPoint, settings.extraOrigins)) {
+    const message = `The call to ${accessPoint} was not sent: the host is not trusted.`;
+    throw new AdobeError('untrusted_host', 'UNTRUSTED_HOST', message);
   }
+  const base = new URL(`${accessPoint}api/rest/v6/`);
+  const headers = headersToAdobe(call.headers, accessToken, randomUUID());
+  const options = {
+    origin: base.origin,
+    path: base.pathname + call.path,
+    method: call.method,
+    headers,
+    body: Buffer.isBuffer(call.body) ? call.body : expendableCopy(call.body),
+    headersTimeout: LONGEST_SILENCE_MS,
+    bodyTimeout: LONGEST_SILENCE_MS,
+  };
+  const report = (outcome: string, code?: string) =>
+    settings.onCall?.('proxy', accessPoint, outcome, { requestId: String(headers['x-request-id']), code });
+
+  try {
+    const refused = await sendWithRetries(
+      dispatcherFor(settings.proxyRules, base),
+      options,
+      accessToken,
+      call,
+    );
+    if (!refused) {
+      report('ok');
+      return { kind: 'answered' };
+    }
+    const refusal = readRefusal(refused, accessToken);
+    report(classify('proxy', refusal.status, ''), `HTTP_${refusal.status}`);
+    return { kind: 'refused', refusal };
+  } catch (error) {
+    const { code, neverSent } = toNetworkFailure(error);
+    if (!call.signal.aborted) report('adobe_unavailable', code);
+    throw new AdobeError('adobe_unavailable', code, `The call to ${accessPoint} failed: ${code}.`, {
+      neverSent,
+    });
+  }
+}
+
+/** undici destroys a body that it could not send whole, and the caller's connection must outlive that. */
+function expendableCopy(body: Readable): Readable {
+  return body.pipe(new PassThrough().on('error', () => undefined));
+}
+
+type HeldAnswer = Pick<AdobeRefusal, 'status' | 'headers' | 'body'>;
+
+/** A read that is lost with a kept-alive connection is sent again. A write is not, as Adobe may have acted. */
+async function sendWithRetries(
+  dispatcher: Dispatcher,
+  options: Dispatcher.DispatchOptions,
+  accessToken: string,
+  call: Relayed,
+): Promise<HeldAnswer | undefined> {
+  const isRepeatable = ['GET', 'HEAD'].includes(call.method) && Buffer.isBuffer(call.body);
+  for (let tries = 1; ; tries++) {
+    try {
+      return await new Promise((resolve, reject) => {
+        dispatcher.dispatch(options, answerHandler(accessToken, call, resolve, reject));
+      });
+    } catch (error) {
+      if (!isRepeatable || tries === MOST_TRIES_OF_A_READ || !isLostIdleConnection(error as Error))
+        throw error;
+    }
+  }
+}
+
+/** Holds an error and resolves to it. Any other answer is streamed to the caller, and resolves as it begins. */
+function answerHandler(
+  accessToken: string,
+  call: Relayed,
+  resolve: (held: HeldAnswer | undefined) => void,
+  reject: (error: Error) => void,
+): Dispatcher.DispatchHandler {
+  let status = 0;
+  let headers: IncomingHttpHeaders = {};
+  let toCaller: Writable | undefined;
+  const held: Buffer[] = [];
+  let heldBytes = 0;
+
+  return {
+    onRequestStart(controller) {
+      const abort = () => controller.abort(new NetworkFailure('CALLER_LEFT'));
+      if (call.signal.aborted) abort();
+      else call.signal.addEventListener('abort', abort);
+    },
+
+    onResponseStart(controller, statusCode, given) {
+      if (statusCode < 200) return;
+      status = statusCode;
+      headers = headersFromAdobe(given, accessToken);
+      if (status >= 400) return;
+      toCaller = call.startAnswer(status, headers).on('drain', () => controller.resume());
+      resolve(undefined);
+    },
+
+    onResponseData(controller, chunk) {
+      if (toCaller) {
+        if (!toCaller.write(chunk)) controller.pause();
+        return;
+      }
+      held.push(chunk);
+      heldBytes += chunk.length;
+      if (heldBytes > LARGEST_REFUSAL) controller.abort(new NetworkFailure('REPLY_TOO_LARGE'));
+    },
+
+    onResponseEnd() {
+      if (toCaller) toCaller.end();
+      else resolve({ status, headers, body: Buffer.concat(held) });
+    },
+
+    onResponseError(_controller, error) {
+      if (!toCaller) reject(error);
+      // These may state the length of the body that they leave out, which undici takes for a reply cut short.
+      else if (STATUSES_WITHOUT_BODY.includes(status)) toCaller.end();
+      else call.breakAnswer();
+    },
+  };
 }

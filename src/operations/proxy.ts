@@ -1,4 +1,6 @@
-// The tokens that a partner's own calls to Sign are sent with.
+// A partner's own calls to Sign: which token they are sent with, and when they are held back or repeated.
+import type { CustomersCall, ThrottledCalls } from '../acrobat-sign/relay-throttle.js';
+import type { Relayed, RelayResult } from '../acrobat-sign/relay.js';
 import { PLATFORM_SUPPORT } from '../platforms/index.js';
 import type { ServedToken } from '../tokens/reading.js';
 import { requireCustomer } from './customers.js';
@@ -9,6 +11,38 @@ import { readToken } from './tokens.js';
 export async function hasATokenForEachUser(deps: Dependencies, id: string): Promise<boolean> {
   const { platform } = await requireCustomer(deps, id);
   return PLATFORM_SUPPORT[platform].users !== undefined;
+}
+
+type ProxiedCall = CustomersCall & { call: Relayed };
+
+/** Sends the call with the served token, unless Adobe has asked this same call to wait. */
+export async function relayForCustomer(
+  deps: Dependencies,
+  throttled: ThrottledCalls,
+  proxied: ProxiedCall,
+  served: ServedToken,
+): Promise<RelayResult> {
+  const stillThrottled = throttled.refusalFor(proxied);
+  if (stillThrottled) return { kind: 'refused', refusal: stillThrottled };
+  const result = await relayRenewingOnce(deps, proxied, served);
+  if (result.kind === 'refused') throttled.remember(proxied, result.refusal);
+  return result;
+}
+
+async function relayRenewingOnce(
+  deps: Dependencies,
+  { customerId, user, call }: ProxiedCall,
+  used: ServedToken,
+): Promise<RelayResult> {
+  const sendWith = ({ token }: ServedToken) => deps.sign.relay(token.apiAccessPoint, token.accessToken, call);
+  const first = await sendWith(used);
+  const stale = first.kind === 'refused' && first.refusal.stale;
+  if (!stale) return first;
+
+  const replacement = await replaceRefusedToken(deps, customerId, { used, stale, user });
+  // A streamed body cannot be sent again, but the token is renewed for the caller's next try.
+  if (!replacement || !Buffer.isBuffer(call.body)) return first;
+  return sendWith(replacement);
 }
 
 interface RefusedCall {
@@ -22,7 +56,7 @@ interface RefusedCall {
  * A token to repeat the call with. Of many calls that fail together, only the first has to renew it. Returns
  * nothing if the customer was disconnected meanwhile: the call must not go to whoever has connected since.
  */
-export async function replaceRefusedToken(
+async function replaceRefusedToken(
   deps: Dependencies,
   id: string,
   { used, stale, user }: RefusedCall,

@@ -8,7 +8,7 @@ import type { Socket } from 'node:net';
 type WriteCallback = (error?: NodeJS.ErrnoException | null) => void;
 
 const PEER_HAS_CLOSED = ['EPIPE', 'ECONNRESET'];
-const CONTINUE_LINE = 'HTTP/1.1 100';
+const START_OF_INTERIM_REPLY = 'HTTP/1.1 1';
 const LONGEST_INTERIM_REPLY = 16 * 1024;
 const NO_BYTES = Buffer.alloc(0);
 
@@ -20,7 +20,7 @@ subscribe('undici:client:sendHeaders', (message) => {
 
 export function makeTolerant(socket: Socket): void {
   keepReadingAfterFailedWrite(socket);
-  skipUnaskedContinue(socket);
+  skipInterimReplies(socket);
 }
 
 /**
@@ -40,8 +40,11 @@ function keepReadingAfterFailedWrite(socket: Socket): void {
   socket._writev = writeMany && ((chunks, done) => writeMany(chunks, unlessPeerHasClosed(done)));
 }
 
-/** HTTP lets a server send `100 Continue` unasked, and undici drops the connection if one does. */
-function skipUnaskedContinue(socket: Socket): void {
+/**
+ * HTTP lets a server send `100 Continue` unasked, and undici drops the connection if one does.
+ * It can come after other 1xx replies, which we have no use for either, so all of them are skipped.
+ */
+function skipInterimReplies(socket: Socket): void {
   /** What has come of a reply whose status is not yet known. It is undefined at all other times. */
   let start: Buffer | undefined;
   requestListeners.set(socket, () => (start = NO_BYTES));
@@ -49,8 +52,8 @@ function skipUnaskedContinue(socket: Socket): void {
   const push = socket.push.bind(socket);
   socket.push = (chunk: Buffer | null) => {
     if (!start || !chunk) return push(chunk);
-    const reply = withoutContinue(start.length === 0 ? chunk : Buffer.concat([start, chunk]));
-    if (mayBeContinue(reply) && reply.length <= LONGEST_INTERIM_REPLY) {
+    const reply = withoutInterimReplies(start.length === 0 ? chunk : Buffer.concat([start, chunk]));
+    if (mayBeInterim(reply) && reply.length <= LONGEST_INTERIM_REPLY) {
       start = reply;
       return true;
     }
@@ -59,12 +62,12 @@ function skipUnaskedContinue(socket: Socket): void {
   };
 }
 
-function mayBeContinue(bytes: Buffer): boolean {
-  return CONTINUE_LINE.startsWith(bytes.toString('latin1', 0, CONTINUE_LINE.length));
+function mayBeInterim(bytes: Buffer): boolean {
+  return START_OF_INTERIM_REPLY.startsWith(bytes.toString('latin1', 0, START_OF_INTERIM_REPLY.length));
 }
 
-function withoutContinue(bytes: Buffer): Buffer {
+function withoutInterimReplies(bytes: Buffer): Buffer {
   let rest = bytes;
-  while (mayBeContinue(rest) && rest.includes('\r\n\r\n')) rest = rest.subarray(rest.indexOf('\r\n\r\n') + 4);
+  while (mayBeInterim(rest) && rest.includes('\r\n\r\n')) rest = rest.subarray(rest.indexOf('\r\n\r\n') + 4);
   return rest;
 }

@@ -5,9 +5,12 @@ import { request } from 'node:http';
 import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
+import { gzipSync } from 'node:zlib';
 import sdk from 'adobe-sign-sdk';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { asRawUtf8, exchange, giveAnswer, requestMessage } from '../support/exchanges.js';
+import { rawRequest, rawServer } from '../support/raw-http.js';
 import { listen } from '../support/servers.js';
 import { API_KEY, until, useStack } from '../support/stack.js';
 
@@ -29,8 +32,9 @@ function upload(customer, bytes) {
 }
 
 /** A customer whose shard is `handler`, to see what goes over the wire. */
-async function onShard(handler) {
-  const origin = await listen(handler);
+const onShard = async (handler) => onShardAt(await listen(handler));
+
+async function onShardAt(origin) {
   const customer = await stack.customer().connected();
   await stack.sql('update grants set api_access_point = $2 where customer_id = $1', [
     customer.id,
@@ -40,7 +44,12 @@ async function onShard(handler) {
     roles: ['api'],
     env: { SIGN_EXTRA_ORIGINS: `${stack.sim.url},${origin}` },
   });
-  return { customer, send: (path, options) => raw(url, `${customer.path}/sign/${path}`, options) };
+  return {
+    customer,
+    url,
+    prefix: `${customer.path}/sign/`,
+    send: (path, options) => raw(url, `${customer.path}/sign/${path}`, options),
+  };
 }
 
 test('a token that Adobe refuses is refreshed once for many calls, and each is repeated', async () => {
@@ -119,6 +128,12 @@ test("Adobe gets the customer's token and the caller's query, and none of the ca
     cookie: 'c=d',
     'access-token': API_KEY,
     host: 'other.example',
+    'x-forwarded-for': '192.0.2.1',
+    'x-amzn-oidc-accesstoken': 'of-the-gateway',
+    'x-copied-by-a-gateway': `Bearer ${API_KEY}`,
+    connection: 'x-for-one-hop',
+    'x-for-one-hop': '1',
+    'accept-encoding': 'zstd, gzip, *',
     'x-api-user': 'email:a@example.com',
   };
   const answer = await answerTo(send('agreements/a%2Ab*?x=../1&x=%20', { headers }).end());
@@ -129,6 +144,9 @@ test("Adobe gets the customer's token and the caller's query, and none of the ca
     'x-api-user': 'email:a@example.com',
     host: expect.stringMatching(/^127/),
     connection: 'keep-alive',
+    'accept-encoding': 'gzip',
+    'user-agent': expect.stringMatching(/^sign-provisioner\//),
+    'x-request-id': expect.stringMatching(/^[\da-f-]{36}$/),
   });
   expect([answer.statusCode, answer.headers['set-cookie']]).toEqual([302, undefined]);
   // A copy that does not trust the host sends nothing there.
@@ -236,4 +254,167 @@ test("Adobe's own SDK uploads a document and lists agreements through it", async
   });
   const listed = await new sdk.AgreementsApi(context).getAgreements(headers);
   expect(listed.getUserAgreementList().map((agreement) => agreement.getName())).toEqual(['Licence']);
+});
+
+const FRAMING = ['connection', 'keep-alive', 'transfer-encoding', 'content-length'];
+const digestOf = (bytes) => `${bytes.length} bytes, ${createHash('sha256').update(bytes).digest('hex')}`;
+const without = (headers, names) =>
+  Object.fromEntries(Object.entries(headers).filter(([name]) => !names.includes(name)));
+
+test('whatever works when sent straight to Adobe works through the proxy, with the same bytes both ways', async () => {
+  let script;
+  let received;
+  const origin = await rawServer(async ({ startLine, headers, body }, socket) => {
+    const [method, target] = startLine.split(' ');
+    received = { method, target, headers, body: digestOf(await body()) };
+    await giveAnswer(socket, script, method);
+  });
+  const { url, prefix } = await onShardAt(origin);
+  const tally = { whole: 0, cutShort: 0 };
+
+  const holds = async ({ request, answer }) => {
+    script = answer;
+    const straight = await rawRequest(origin, requestMessage(request, '/api/rest/v6/', 'a-token'));
+    const sentStraight = received;
+    const proxied = await rawRequest(url, requestMessage(request, prefix, API_KEY));
+
+    const filledIn = ['user-agent', 'x-request-id'].filter((name) => !(name in sentStraight.headers));
+    const asAdobeSees = (seen) => ({
+      ...seen,
+      headers: without(seen.headers, [...FRAMING, ...filledIn, 'host', 'authorization', 'expect']),
+    });
+    expect(asAdobeSees(received)).toEqual(asAdobeSees(sentStraight));
+
+    if (!straight) {
+      // An answer that was cut short must not look whole.
+      tally.cutShort++;
+      expect(proxied?.status ?? 502).toBe(502);
+      return;
+    }
+    tally.whole++;
+    const added = ['cache-control', ...('date' in straight.headers ? [] : ['date'])];
+    const asCallerSees = (seen) =>
+      seen && {
+        status: seen.status,
+        headers: without(seen.headers, [...FRAMING, ...added]),
+        length: 'content-length' in straight.headers && seen.headers['content-length'],
+        body: digestOf(seen.body),
+      };
+    expect(asCallerSees(proxied)).toEqual(asCallerSees(straight));
+  };
+  const seed = Number(process.env.SEED ?? 1);
+  await fc.assert(fc.asyncProperty(exchange, holds), { seed, numRuns: 400, endOnFailure: true });
+
+  expect(tally.whole).toBeGreaterThan(300);
+  expect(tally.cutShort).toBeGreaterThan(10);
+});
+
+const message = (startLine, body = Buffer.alloc(0), headers = []) => ({
+  startLine: `${startLine} HTTP/1.1`,
+  headers: [['Host', 'sign.test'], ['Authorization', `Bearer ${API_KEY}`], ...headers],
+  body,
+  framing: 'length',
+});
+const wholeAnswer = (status, text = '', headers = '') =>
+  Buffer.from(`HTTP/1.1 ${status} X\r\nContent-Length: ${text.length}\r\n${headers}\r\n${text}`, 'latin1');
+
+test.each(['Résumé – Müller.pdf', '売上.pdf'])('a download keeps the raw UTF-8 name %s', async (name) => {
+  const disposition = `attachment; filename="${asRawUtf8(name)}"`;
+  const { url, prefix } = await onShardAt(
+    await rawServer((_request, socket) =>
+      socket.write(wholeAnswer(200, 'PDF', `Content-Disposition: ${disposition}\r\n`)),
+    ),
+  );
+  const answer = await rawRequest(url, message(`GET ${prefix}agreements/a/combinedDocument`));
+  expect(answer.headers['content-disposition']).toBe(disposition);
+});
+
+test("an upload that Adobe refuses at once, and hangs up on, gets Adobe's answer, and a stale token is renewed", async () => {
+  let refusal;
+  const origin = await rawServer(async ({ startLine, headers, body }, socket) => {
+    if (startLine.includes('oauth/v2/refresh')) {
+      await body();
+      socket.write(wholeAnswer(200, '{"access_token":"the-renewed-token","expires_in":3600}'));
+    } else if (headers.authorization === 'Bearer the-renewed-token') {
+      socket.write(wholeAnswer(201, String((await body()).length)));
+    } else {
+      socket.write(wholeAnswer(...refusal), () => socket.resetAndDestroy());
+    }
+  });
+  const { url, prefix } = await onShardAt(origin);
+  const send = async (bytes, connection) => {
+    const upload = message(`POST ${prefix}transientDocuments`, Buffer.alloc(bytes), [
+      ['Connection', connection],
+    ]);
+    const answer = await rawRequest(url, upload);
+    return [answer?.status, answer?.body.toString()];
+  };
+
+  refusal = [429, '{"code":"THROTTLING_TOO_MANY_REQUESTS"}'];
+  for (const bytes of [MB, 5 * MB, 20 * MB]) {
+    for (const connection of ['close', 'keep-alive']) expect(await send(bytes, connection)).toEqual(refusal);
+  }
+
+  refusal = [401, '{"code":"INVALID_ACCESS_TOKEN"}'];
+  expect(await send(5 * MB, 'close')).toEqual(refusal);
+  expect(await send(5 * MB, 'close')).toEqual([201, String(5 * MB)]);
+});
+
+test('a read that meets a connection which Adobe has just closed is sent again, and a write is not', async () => {
+  const methods = [];
+  const origin = await rawServer(({ startLine, onReusedConnection }, socket) => {
+    methods.push(startLine.split(' ')[0]);
+    if (onReusedConnection) socket.destroy();
+    else socket.write(wholeAnswer(200));
+  });
+  const { url, prefix } = await onShardAt(origin);
+  const statuses = [];
+  for (const method of ['GET', 'GET', 'POST']) {
+    statuses.push((await rawRequest(url, message(`${method} ${prefix}agreements`))).status);
+  }
+  expect(statuses).toEqual([200, 200, 502]);
+  expect(methods).toEqual(['GET', 'GET', 'GET', 'POST']);
+});
+
+test('a token that Adobe quotes in a header, or in a compressed error, is masked too', async () => {
+  const { send } = await onShard(({ headers: { authorization } }, response) => {
+    response.writeHead(400, { 'content-encoding': 'gzip', 'www-authenticate': authorization });
+    response.end(gzipSync(authorization));
+  });
+  const answer = await answerTo(send('agreements', { headers: { 'accept-encoding': 'gzip' } }).end());
+  expect(answer.headers['content-encoding']).toBeUndefined();
+  expect(answer.headers['www-authenticate']).toMatch(/^Bearer \*+$/);
+  expect(await text(answer)).toMatch(/^Bearer \*+$/);
+});
+
+test('an error of more than 1 MiB, as sent or once decompressed, is a 502', async () => {
+  const large = Buffer.alloc(MB + 1);
+  const { send } = await onShard(({ url }, response) => {
+    if (url.endsWith('plain')) response.writeHead(500).end(large);
+    else response.writeHead(500, { 'content-encoding': 'gzip' }).end(gzipSync(large));
+  });
+  for (const path of ['plain', 'compressed']) {
+    const problem = JSON.parse(await text(await answerTo(send(path).end())));
+    expect(problem).toMatchObject({ status: 502, detail: expect.stringContaining('REPLY_TOO_LARGE') });
+  }
+});
+
+test('a throttled call is answered 429 with the time left, and is not sent again until that is over', async () => {
+  const customer = await stack.customer().connected();
+  const other = await stack.customer().connected();
+  stack.sim.addFault({ operation: 'agreements', kind: 'throttle', seconds: 600, times: 1 });
+  expect((await sign(customer, 'GET', 'agreements')).status).toBe(429);
+
+  stack.sim.advanceClock(300);
+  for (let n = 0; n < 10; n++) {
+    const { status, headers, body } = await sign(customer, 'GET', 'agreements');
+    expect([status, body.code]).toEqual([429, 'THROTTLING_TOO_MANY_REQUESTS']);
+    expect(Number(headers.get('retry-after'))).toBe(body.retryAfter);
+    expect(body.retryAfter).toSatisfy((seconds) => seconds > 120 && seconds <= 300);
+  }
+  expect(customer.calls('agreements')).toHaveLength(1);
+  expect((await sign(other, 'GET', 'agreements')).status).toBe(200);
+
+  stack.sim.advanceClock(300);
+  expect((await sign(customer, 'GET', 'agreements')).status).toBe(200);
 });

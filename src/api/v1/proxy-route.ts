@@ -1,16 +1,17 @@
-import { classify, type AdobeError } from '../../acrobat-sign/errors.js';
-import { holdIfSmall, pathWithinApi, relay, type Relayed } from '../../acrobat-sign/relay.js';
+import { AdobeError } from '../../acrobat-sign/errors.js';
+import { pathWithinApi } from '../../acrobat-sign/relay-path.js';
+import { createThrottledCalls } from '../../acrobat-sign/relay-throttle.js';
 import { IdParams } from '../../contract/queries.js';
 import { explain } from '../../contract/reasons.js';
-import type { TokenView } from '../../contract/views.js';
-import { invalidField } from '../../operations/errors.js';
-import { replaceRefusedToken } from '../../operations/proxy.js';
-import { readToken } from '../../operations/tokens.js';
 import type { Dependencies } from '../../operations/dependencies.js';
+import { invalidField } from '../../operations/errors.js';
+import { relayForCustomer } from '../../operations/proxy.js';
+import { readToken } from '../../operations/tokens.js';
 import { needs } from '../http/access.js';
-import { actingUser } from './acting-user.js';
 import type { App } from '../http/app.js';
 import { Problem } from '../http/problems.js';
+import { actingUser } from './acting-user.js';
+import { answerChannel, holdIfSmall, sendRefusal } from './proxy-exchange.js';
 
 const UNTRUSTED_HOST = explain({
   platform: 'oauth',
@@ -19,51 +20,50 @@ const UNTRUSTED_HOST = explain({
   adobeCode: null,
 });
 
+/** It needs a scope of its own, in which no body is parsed. */
 export function proxyRoute(app: App, deps: Dependencies): void {
-  app.removeAllContentTypeParsers();
-  app.addContentTypeParser('*', (_request, _body, done) => done(null));
-
-  async function send({ apiAccessPoint, accessToken }: TokenView, call: Relayed) {
-    if (!deps.sign.trusted(apiAccessPoint)) throw new Problem(502, 'untrusted_host', UNTRUSTED_HOST);
-    const count = (outcome: string) => deps.metrics.countCall('proxy', apiAccessPoint, outcome);
-    const answer = await relay(apiAccessPoint, accessToken, call).catch((error: unknown) => {
-      const { code, message } = error as AdobeError;
-      if (!call.signal.aborted) count('adobe_unavailable');
-      const detail = `${message} Adobe may or may not have acted on it.`;
-      throw new Problem(code === 'TIMEOUT' ? 504 : 502, 'adobe_unavailable', detail);
-    });
-    count(answer.status < 400 ? 'ok' : classify('proxy', answer.status, ''));
-    return answer;
-  }
+  leaveBodiesUnread(app);
+  const throttled = createThrottledCalls(deps.now);
 
   app.route({
     method: ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'],
     url: '/customers/:id/sign/*',
     // OpenAPI has no way to write a path of many segments.
     schema: { hide: true, security: needs('proxy'), params: IdParams },
-    async handler({ params: { id }, raw, method, headers, url }, reply) {
-      const path = pathWithinApi(url.split('/').slice(5).join('/'));
+    async handler({ params: { id }, raw, method, url }, reply) {
+      const path = pathWithinApi(afterSignSegment(url));
       if (path === undefined) throw invalidField('path', 'must stay below api/rest/v6/');
-      const { user, ...onward } = await actingUser(deps, id, { path, headers });
-      const used = await readToken(deps, id, { user });
+      const { user, ...onward } = await actingUser(deps, id, { path, headers: raw.headers });
+      const served = await readToken(deps, id, { user });
 
-      const over = new AbortController();
-      reply.raw.once('close', () => {
-        if (!reply.raw.writableFinished || !raw.complete) over.abort();
-        // Adobe may answer before an upload has ended. The caller can read that only once the rest is taken off it.
-        raw.unpipe().resume();
-      });
-      const body = await holdIfSmall(raw).catch(() => {
-        throw invalidField('body', 'was cut short');
-      });
-      const call = { method, ...onward, body, signal: over.signal };
-
-      let answer = await send(used.token, call);
-      if (answer.stale) {
-        const replacement = await replaceRefusedToken(deps, id, { used, stale: answer.stale, user });
-        if (replacement && Buffer.isBuffer(body)) answer = await send(replacement.token, call);
-      }
-      return reply.code(answer.status).headers(answer.headers).send(answer.body);
+      const call = { method, ...onward, ...answerChannel(reply), body: await holdIfSmall(raw) };
+      const result = await relayForCustomer(deps, throttled, { customerId: id, user, call }, served).catch(
+        (error: unknown) => {
+          throw error instanceof AdobeError ? toGatewayProblem(error) : error;
+        },
+      );
+      if (result.kind === 'refused') sendRefusal(reply, result.refusal);
     },
   });
+}
+
+function leaveBodiesUnread(app: App): void {
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser('*', (_request, _body, done) => done(null));
+  // Fastify refuses a Content-Type that it cannot parse, but that is for Adobe to judge. `raw` keeps the true one.
+  app.addHook('onRequest', (request, _reply, done) => {
+    if ('content-type' in request.headers) request.headers = { 'content-type': 'application/octet-stream' };
+    done();
+  });
+}
+
+/** The router's own wildcard is decoded, and Adobe must get the URL as it was written. */
+function afterSignSegment(url: string): string {
+  return url.split('/').slice('/v1/customers/:id/sign'.split('/').length).join('/');
+}
+
+function toGatewayProblem({ reason, code, message, outcomeUnknown }: AdobeError): Problem {
+  if (reason === 'untrusted_host') return new Problem(502, reason, UNTRUSTED_HOST);
+  const outcome = outcomeUnknown ? 'Adobe may or may not have acted on it.' : 'It did not reach Adobe.';
+  return new Problem(code === 'TIMEOUT' ? 504 : 502, 'adobe_unavailable', `${message} ${outcome}`);
 }
