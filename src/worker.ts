@@ -6,6 +6,7 @@ import { createEmbed2Activities } from './activities/embed2.js';
 import { createOnboardingActivities } from './activities/onboarding.js';
 import { createTokenActivities } from './activities/tokens.js';
 import type { Dependencies } from './operations/dependencies.js';
+import { workerConnectionOptions } from './temporal/connection-options.js';
 import { installRuntime, sdkMetrics } from './temporal/runtime.js';
 import { scheduleReconciliation } from './temporal/schedule.js';
 import { registerSearchAttributes } from './temporal/search-attributes.js';
@@ -56,7 +57,7 @@ export function startWorkers(deps: Dependencies): Workers {
 async function runWorkers(deps: Dependencies, stop: AbortSignal, onPolling: () => void) {
   const { namespace, ...server } = deps.settings.temporal;
   const searchable = await registerSearchAttributes(deps.workflows, deps.log);
-  const connection = await NativeConnection.connect(server);
+  const connection = await NativeConnection.connect(workerConnectionOptions(server));
   const stepDeps = { ...deps, searchable };
   const common = {
     connection,

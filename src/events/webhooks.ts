@@ -1,6 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from 'pino';
 import { Webhook } from 'standardwebhooks';
+import { toNetworkFailure } from '../outbound/failures.js';
+import type { ProxyRules } from '../outbound/proxy-rules.js';
+import { sendRequest } from '../outbound/request.js';
 import type { Sql } from '../store/database.js';
 import { claimDeliveries, recordDelivery } from '../store/deliveries.js';
 import type { StoredEvent } from '../store/events.js';
@@ -16,7 +19,7 @@ const LONGEST_WAIT_MS = 3_600_000;
  * use no task queue, so a receiver that hangs holds sixteen sockets and nothing else.
  */
 export function startWebhooks(
-  { db, log }: { db: Sql; log: Logger },
+  { db, log, settings }: { db: Sql; log: Logger; settings: { proxyRules: ProxyRules } },
   { url, secret }: { url: string; secret: string },
 ): { stop: () => Promise<void> } {
   const signer = new Webhook(secret);
@@ -35,13 +38,11 @@ export function startWebhooks(
       'webhook-signature': signer.sign(event.id, at, body),
     };
     try {
-      const signal = AbortSignal.timeout(TIMEOUT_MS);
-      const response = await fetch(url, { method: 'POST', headers, body, redirect: 'manual', signal });
-      await response.body?.cancel();
-      return response.ok ? undefined : `HTTP_${response.status}`;
+      const request = { url, method: 'POST', headers, body, timeoutMs: TIMEOUT_MS } as const;
+      const { status } = await sendRequest(settings.proxyRules, request);
+      return status < 300 ? undefined : `HTTP_${status}`;
     } catch (error) {
-      const { name, cause } = error as { name: string; cause?: { code?: string } };
-      return name === 'TimeoutError' ? 'TIMEOUT' : (cause?.code ?? 'NETWORK_ERROR');
+      return toNetworkFailure(error).code;
     }
   }
 

@@ -26,6 +26,12 @@ export interface ForwardProxy {
 export class UnusableProxy extends Error {
   override name = 'UnusableProxy';
   readonly code = 'PROXY_UNUSABLE';
+  constructor(
+    readonly variable: string,
+    readonly problem: string,
+  ) {
+    super(`${variable}: ${problem}`);
+  }
 }
 
 const LOOPBACK = ['localhost', '127.0.0.0/8', '0.0.0.0', '::1'];
@@ -95,7 +101,8 @@ function parseProxy({ name, value }: Variable): ForwardProxy {
   const isPlainOrigin = url?.pathname === '/' && !url.search && !url.hash;
   if (!url || !isPlainOrigin || !['http:', 'https:'].includes(url.protocol)) {
     throw new UnusableProxy(
-      `${name}: must be an http or https URL such as http://proxy.example.com:3128, with any password percent-encoded`,
+      name,
+      'must be an http or https URL such as http://proxy.example.com:3128, with any password percent-encoded',
     );
   }
   const proxy = { variable: name, url: new URL(url.origin) };
@@ -105,6 +112,6 @@ function parseProxy({ name, value }: Variable): ForwardProxy {
     const password = decodeURIComponent(url.password);
     return { ...proxy, credentials: { username, password } };
   } catch {
-    throw new UnusableProxy(`${name}: a % in its user name or password must be written as %25`);
+    throw new UnusableProxy(name, 'a % in its user name or password must be written as %25');
   }
 }

@@ -5,7 +5,8 @@ import { isTrusted, isTrustedIms, tidyAccessPoint } from '../acrobat-sign/hosts.
 import { PLATFORMS, type Platform } from '../contract/platform.js';
 import type { AccountType } from '../contract/request.js';
 import type { Keyring } from '../crypto/keyring.js';
-import { readProxyRules, type ProxyRules } from '../outbound/proxy-rules.js';
+import { readProxyRules, type ForwardProxy, type ProxyRules } from '../outbound/proxy-rules.js';
+import { proxyForTemporal, proxyProblems, temporalTlsProblems } from './network.js';
 import { describeProblem } from './problems.js';
 import { ROLES, type Role } from './roles.js';
 import { resolveEnvironment, type Environment, type SettingProblem } from './secret-files.js';
@@ -40,7 +41,13 @@ export interface Settings {
   idleAfterMs: number;
   database: { url: string; poolSize: number };
   temporalUiUrl?: string;
-  temporal: { address: string; namespace: string; apiKey?: string; tls: TemporalTls | false };
+  temporal: {
+    address: string;
+    namespace: string;
+    apiKey?: string;
+    tls: TemporalTls | false;
+    forwardProxy?: ForwardProxy;
+  };
   /** Where new customers go. */
   platform: Platform;
   /** Every platform that there are settings for. */
@@ -64,6 +71,7 @@ export function readSettings(environment: Environment, roles: readonly Role[] = 
     fileProblems.some((other) => other.name === `${name}_FILE`);
   const valueProblems = [...formatProblems, ...problemsBetweenSettings(env)];
   const problems = [...fileProblems, ...valueProblems.filter((problem) => !hasFileProblem(problem))];
+  if (values) problems.push(...proxyProblems(values, readProxyRules(env)), ...temporalTlsProblems(values));
 
   if (!values || problems.length > 0) {
     const lines = problems.map((problem) => describeProblem(problem, env));
@@ -109,6 +117,7 @@ function toSettings(values: Variables, roles: readonly Role[], env: Environment)
       namespace: values.TEMPORAL_NAMESPACE,
       apiKey: values.TEMPORAL_API_KEY,
       tls: temporalTls(values),
+      forwardProxy: proxyForTemporal(proxyRules, values.TEMPORAL_ADDRESS),
     },
     platform: values.SIGN_PLATFORM,
     platforms,

@@ -8,6 +8,7 @@ import {
 } from '@temporalio/client';
 import { NamespaceNotFoundError } from '@temporalio/common';
 import type { Settings } from '../settings/settings.js';
+import { clientConnectionOptions } from './connection-options.js';
 
 const DEADLINE_MS = 5000;
 const GRPC_NOT_FOUND = 5;
@@ -28,9 +29,8 @@ export interface TemporalConnection {
 /** Connects when first used, so that tokens are served while Temporal is down. */
 export function connectToTemporal({ namespace, ...server }: Settings['temporal']): TemporalConnection {
   const connection = Connection.lazy({
-    ...server,
+    ...clientConnectionOptions(server, { 'grpc.max_reconnect_backoff_ms': 1000 }),
     connectTimeout: DEADLINE_MS,
-    channelArgs: { 'grpc.max_reconnect_backoff_ms': 1000 },
     interceptors: [makeGrpcRetryInterceptor(defaultGrpcRetryOptions({ maxAttempts: 4 }))],
   });
 

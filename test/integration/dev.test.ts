@@ -97,9 +97,17 @@ test('dev shows a sample, takes its own curl, leaves no process behind, and has 
   expect((await third.get('/v1/customers/acme')).status).toBe('awaiting_activation');
 });
 
-test('demo connects three customers on three shards and one on Embed 2.0, ignores real settings, and cleans up', async () => {
+test('demo connects three customers on three shards and one on Embed 2.0, ignores real settings and proxies, and cleans up', async () => {
   const dir = folder();
-  const run = start('demo', dir, { TMPDIR: dir, DATABASE_URL: 'not for the demo', SIGN_CLIENT_ID: 'real' });
+  const nobody = `http://127.0.0.1:${await freePort()}`;
+  const run = start('demo', dir, {
+    TMPDIR: dir,
+    DATABASE_URL: 'not for the demo',
+    SIGN_CLIENT_ID: 'real',
+    https_proxy: nobody,
+    http_proxy: nobody,
+    HTTPS_PROXY: nobody,
+  });
 
   expect([await run.ended, run.output]).toEqual([0, expect.stringContaining('connected, on na1, eu1, jp1')]);
   expect(run.output).toMatch(/on embed2\n.*connected, on shard au1.*user added/s);

@@ -34,14 +34,14 @@ export function useStack(options = {}) {
 
 export async function startStack(
   stack,
-  { env = {}, simulator = {}, ui = false, temporal, asProcess = false, now } = {},
+  { env = {}, simulator = {}, simulatorAt, ui = false, temporal, asProcess = false, now } = {},
 ) {
   const dir = await mkdtemp(join(tmpdir(), 'sign-test-'));
   const port = await freePort();
   [stack.postgres, stack.temporal, stack.sim] = await Promise.all([
     startPostgres({ dir: join(dir, 'postgres') }),
     temporal ?? startTemporal({ dir: join(dir, 'temporal'), ui }),
-    startSimulator({ settings: simulator }),
+    startSimulator({ ...simulatorAt, settings: simulator }),
   ]);
   const connection = await Connection.connect({
     address: stack.temporal.address,
