@@ -11,6 +11,7 @@ import type { App } from './http/app.js';
 import { collectSchemas, docsRoutes } from './ops/docs.js';
 import { healthRoutes } from './ops/health-routes.js';
 import { acceptJsonBodies } from './http/json-body.js';
+import { stayBelowPathPrefix } from './http/path-prefix.js';
 import { metricsRoute } from './ops/metrics-route.js';
 import { partnerApi } from './v1/partner-api.js';
 import { fieldErrors } from '../contract/request.js';
@@ -27,7 +28,7 @@ export async function createServer(
   deps: Dependencies,
   workers: () => WorkerReports | undefined,
 ): Promise<App> {
-  const { roles, trustProxy } = deps.settings;
+  const { roles, trustProxy, publicUrl } = deps.settings;
   const loggerInstance: FastifyBaseLogger = deps.log;
   const app: App = Fastify({
     loggerInstance,
@@ -52,6 +53,7 @@ export async function createServer(
   refuseUnknownRoutes(app);
   logRequests(app);
   closePromptly(app);
+  stayBelowPathPrefix(app, publicUrl);
 
   if (roles.includes('api')) await collectSchemas(app);
   healthRoutes(app, deps, () => workers()?.isPolling());
@@ -69,7 +71,7 @@ export async function createServer(
     // The callback role alone faces the public, and calls Adobe for nothing.
     if (roles.some((role) => role !== 'callback')) metricsRoute(open, deps, () => workers()?.sdkMetrics());
     if (roles.includes('api')) {
-      await open.register(docsRoutes);
+      await open.register((scope: App) => docsRoutes(scope, publicUrl));
       await open.register((scope: App) => consoleRoutes(scope, deps), { prefix: '/console' });
     }
     if (roles.includes('callback')) await open.register((scope: App) => adminPages(scope, deps));

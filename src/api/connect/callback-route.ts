@@ -31,7 +31,7 @@ export function callbackRoute(app: App, deps: Dependencies): void {
     const redirect = readRedirect(request.query);
     if (!redirect) return reply.code(400).send(badStatePage());
 
-    const { browserHash, linkToken } = browserCookie(publicUrl, redirect.state).read(request);
+    const { browserHash, linkToken } = browserCookie(deps.settings, redirect.state).read(request);
     const result = await takeAnswer(deps, { ...redirect, browserHash });
     if (!result) return reply.code(400).send(badStatePage());
 

@@ -47,7 +47,7 @@ export function connectRoutes(app: App, deps: Dependencies): void {
       }
 
       const state = randomSecret();
-      const browserHash = browserCookie(publicUrl, state).set(reply, token);
+      const browserHash = browserCookie(deps.settings, state).set(reply, token);
       const authorizeUrl = await beginConsent(deps, customer, { state, browserHash });
       return authorizeUrl ? reply.redirect(authorizeUrl) : reply.code(404).send(deadLinkPage());
     },

@@ -11,7 +11,17 @@ const COOKIE = 'sign-console';
 const csrfTokenOf = (sessionToken: string) => fingerprint(`csrf ${sessionToken}`);
 
 function setCookie(reply: FastifyReply, sessionToken: string): void {
-  reply.setCookie(COOKIE, sessionToken, { path: '/', httpOnly: true, sameSite: 'lax', secure: 'auto' });
+  const path = reply.request.pathPrefix || '/';
+  reply.setCookie(COOKIE, sessionToken, { path, httpOnly: true, sameSite: 'lax', secure: 'auto' });
+}
+
+/**
+ * A browser keeps the console's cookie from requests that another site makes, such as Temporal Cloud's UI.
+ * This copy of it goes with them, but only to the codec, which heeds it from the UI's origin alone.
+ */
+function setCodecCookie(reply: FastifyReply, sessionToken: string): void {
+  const path = `${reply.request.pathPrefix}/codec`;
+  reply.setCookie(COOKIE, sessionToken, { path, httpOnly: true, sameSite: 'none', secure: true });
 }
 
 export async function operatorOfSession(
@@ -51,8 +61,10 @@ export async function signIn(
   key: string,
 ): Promise<Actor | undefined> {
   const session = await openSession(deps, key);
-  if (session) setCookie(reply, session.sessionToken);
-  return session?.operator;
+  if (!session) return undefined;
+  setCookie(reply, session.sessionToken);
+  if (deps.settings.temporalUiUrl) setCodecCookie(reply, session.sessionToken);
+  return session.operator;
 }
 
 export function signOut(deps: Dependencies, request: FastifyRequest): Promise<void> {
