@@ -233,6 +233,19 @@ test('a caller that goes away ends the call to Adobe', async () => {
   await expect.poll(() => state).toBe('closed');
 });
 
+test('a caller that goes away during a download ends it at Adobe, and the next call works', async () => {
+  let closed = 0;
+  const { send } = await onShard((_request, response) => {
+    response.on('close', () => closed++).write(Buffer.alloc(4 * MB));
+  });
+  for (const calls of [1, 2]) {
+    const answer = await answerTo(send('agreements/a/combinedDocument').end());
+    expect(answer.statusCode).toBe(200);
+    answer.destroy();
+    await expect.poll(() => closed).toBe(calls);
+  }
+});
+
 test("Adobe's own SDK uploads a document and lists agreements through it", async () => {
   const customer = await stack.customer().connected();
   const context = new sdk.Context();
