@@ -13,6 +13,7 @@ import { reconcileCommand } from './reconcile.js';
 import { serveCommand } from './serve.js';
 import { simulateCommand } from './simulate.js';
 import { asTerminalText } from './terminal-text.js';
+import { verifyCommand } from './verify/command.js';
 
 const program = new Command('sign-provisioner')
   .description('Creates Adobe Acrobat Sign accounts for your customers and keeps their tokens alive.')
@@ -22,6 +23,7 @@ const program = new Command('sign-provisioner')
   .addCommand(serveCommand)
   .addCommand(simulateCommand)
   .addCommand(doctorCommand)
+  .addCommand(verifyCommand)
   .addCommand(customersCommand)
   .addCommand(grantsCommand)
   .addCommand(importCommand)

@@ -1,4 +1,5 @@
 // Decides whether tokens belong to a customer, from what Adobe says about their user and account.
+import type { CustomerRequest } from '../contract/request.js';
 import { fingerprint } from '../crypto/secrets.js';
 import type { Customer } from '../store/customers.js';
 import type { ExpectedOwner } from '../store/grants.js';
@@ -25,6 +26,21 @@ export function expectedOwnerOf(customer: Customer): ExpectedOwner {
     accountIdIsVerified: customer.verifiedAccountId !== null || customer.account === null,
     userId: customer.userId,
     emailFingerprint: fingerprintEmail(customer.id, customer.request.admin.email),
+  };
+}
+
+/** The same for an account that Adobe has just created, and that no stored customer has. */
+export function expectedOwnerOfNewAccount(
+  request: CustomerRequest,
+  { accountId, userId }: { accountId: string; userId?: string },
+): ExpectedOwner {
+  return {
+    customerId: request.id,
+    createdByUs: true,
+    accountId,
+    accountIdIsVerified: false,
+    userId: userId ?? null,
+    emailFingerprint: fingerprintEmail(request.id, request.admin.email),
   };
 }
 

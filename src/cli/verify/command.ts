@@ -1,0 +1,116 @@
+import { Command, Option } from 'commander';
+import type { z } from 'zod';
+import { PLATFORMS, type Platform } from '../../contract/platform.js';
+import type { Settings } from '../../settings/settings.js';
+import { environmentOfService } from '../environment.js';
+import { print } from '../table.js';
+import { describeReport, hasPassed } from './report.js';
+import { openTerminal, type Terminal } from './terminal.js';
+import type { Plan } from './verify.js';
+
+interface Flags {
+  platform?: Platform;
+  email?: string;
+  country?: string;
+  yes?: boolean;
+  json?: boolean;
+}
+
+const ON_PLATFORM: Record<Platform, { defaultEmail?: string; consequences: (email: string) => string }> = {
+  oauth: {
+    consequences: (email) =>
+      `Adobe will send two emails to ${email}, which can then never have another Acrobat Sign user. The access that you give is revoked at the end.`,
+  },
+  embed2: {
+    // Embed 2.0 sends a new user no email.
+    defaultEmail: 'verify@example.com',
+    consequences: () =>
+      'It will have two users. If you are not yet registered as a partner, this registers you under the name of SIGN_EMBED_DOMAIN.',
+  },
+};
+
+export const verifyCommand: Command = new Command('verify')
+  .description(
+    "take one test customer through Adobe's calls, and report where Adobe differs from what is expected",
+  )
+  .addOption(
+    new Option('--platform <name>', 'the platform to try (default: SIGN_PLATFORM)').choices(PLATFORMS),
+  )
+  .option('--email <address>', "the test admin's email; oauth needs one that you can read")
+  .option('--country <code>', "the test account's country (default: DEFAULT_COUNTRY_CODE)")
+  .option('--yes', 'do not ask before creating the account')
+  .option('--json', 'print JSON')
+  .addHelpText(
+    'after',
+    '\nIt creates an account at Adobe, and needs neither Postgres nor Temporal. The report goes to stdout, and holds no\nsecret or personal data. Exits 1 if the run stopped early, or if the service does not handle an answer.',
+  )
+  .action(async (flags: Flags) => {
+    const settings = await readAdobeSettings(flags.platform);
+    const plan = await planOf(flags, settings);
+
+    const terminal = openTerminal();
+    try {
+      terminal.tell(describePlan(settings, plan));
+      if (!flags.yes) await confirm(terminal);
+      const { verify } = await import('./verify.js');
+      const report = await verify(settings, terminal, plan);
+      print(flags, report, describeReport(report));
+      if (!hasPassed(report)) process.exitCode = 1;
+    } finally {
+      terminal.close();
+    }
+  });
+
+async function readAdobeSettings(platform: Platform | undefined): Promise<Settings> {
+  const { readSettings } = await import('../../settings/settings.js');
+  const { generateKey } = await import('../../crypto/keyring.js');
+  // A partner has Adobe's credentials before it has a deployment, and this command uses none of these.
+  const unused = {
+    DATABASE_URL: 'postgres://unused.invalid/unused',
+    DATABASE_URL_FILE: undefined,
+    TEMPORAL_ADDRESS: 'unused.invalid:7233',
+    ENCRYPTION_KEYS: generateKey('unused'),
+    ENCRYPTION_KEYS_FILE: undefined,
+  };
+  const env = environmentOfService();
+  const chosen = platform ?? env.SIGN_PLATFORM;
+  // Only the consent flow has a redirect URI.
+  const unusedOnEmbed2 = chosen === 'embed2' && { PUBLIC_URL: 'https://unused.invalid' };
+  return readSettings({ ...env, ...unused, ...unusedOnEmbed2, SIGN_PLATFORM: chosen }, []);
+}
+
+async function planOf(flags: Flags, { platform, accountDefaults }: Settings): Promise<Plan> {
+  const { CountryCode, UserRequest } = await import('../../contract/request.js');
+  const email = flags.email ?? ON_PLATFORM[platform].defaultEmail;
+  if (email === undefined) {
+    return verifyCommand.error(
+      'error: oauth needs --email: a mailbox that you can read, and that Acrobat Sign does not know',
+    );
+  }
+  return {
+    platform,
+    email: parseFlag('--email', UserRequest.shape.email, email),
+    countryCode: parseFlag('--country', CountryCode, flags.country ?? accountDefaults.countryCode),
+  };
+}
+
+function parseFlag(flag: string, schema: z.ZodType<string>, text: string): string {
+  const { data, error } = schema.safeParse(text);
+  return data ?? verifyCommand.error(`error: ${flag} ${error.issues[0]?.message ?? 'is not valid'}`);
+}
+
+function describePlan({ sign }: Settings, { platform, email, countryCode }: Plan): string {
+  const { host } = new URL(sign.discoveryUrl);
+  const environment = host.endsWith('.adobesignsandbox.com') ? "Adobe's sandbox" : "NOT Adobe's sandbox";
+  return [
+    `This creates an Acrobat Sign account in ${countryCode} through ${host}, which is ${environment}.`,
+    'An account cannot be deleted.',
+    ON_PLATFORM[platform].consequences(email),
+  ].join('\n');
+}
+
+async function confirm(terminal: Terminal): Promise<void> {
+  const reply = await terminal.ask('Go on? [y/N]');
+  if (!/^y(es)?$/i.test(reply ?? ''))
+    throw new Error('Nothing was sent to Adobe. Answer yes, or pass --yes.');
+}

@@ -1,0 +1,66 @@
+import { PassThrough } from 'node:stream';
+import { AdobeError, classifyAny } from '../../acrobat-sign/errors.js';
+import { relay } from '../../acrobat-sign/relay.js';
+import type { AdobeRefusal } from '../../acrobat-sign/relay-refusal.js';
+import type { TransportSettings } from '../../acrobat-sign/transport.js';
+import type { Inquiry } from './inquiry.js';
+
+export interface Proxy {
+  /** Reads something harmless as the proxy would. Gives Adobe's refusal, if there is one. */
+  read: (accessToken: string) => Promise<AdobeRefusal | undefined>;
+}
+
+/** `settings` are those that the inquiry listens to. */
+export function openProxy(settings: TransportSettings, accessPoint: string, scopes: string): Proxy {
+  const resource = scopes.includes('agreement_read') ? 'agreements' : 'users/me';
+  let reads = 0;
+
+  return {
+    async read(accessToken) {
+      reads += 1;
+      const result = await relay(settings, accessPoint, accessToken, {
+        method: 'GET',
+        // Adobe caps identical GETs, at one in ten minutes on some plans.
+        path: `${resource}?pageSize=${reads}`,
+        headers: {},
+        body: Buffer.alloc(0),
+        signal: AbortSignal.timeout(settings.timeoutMs),
+        startAnswer(status) {
+          settings.onReply?.({ status, fields: [] });
+          return new PassThrough().resume();
+        },
+        breakAnswer: () => undefined,
+      });
+      if (result.kind === 'answered') return undefined;
+
+      const { status, retryAfterMs } = result.refusal;
+      const reason = classifyAny(status, '');
+      if (reason)
+        throw new AdobeError(reason, `HTTP_${status}`, 'A proxied call failed.', { status, retryAfterMs });
+      return result.refusal;
+    },
+  };
+}
+
+/** Adobe's code is shown only if the proxy knows it, as any other text could repeat a token. */
+export function describeRefusal({ status, code, stale }: AdobeRefusal): string {
+  return stale ? `${status} ${code ?? ''}` : String(status);
+}
+
+export async function askAboutAccessTokens(
+  inquiry: Inquiry,
+  proxy: Proxy,
+  tokens: { older: string; newest: string },
+): Promise<void> {
+  const refusal = await proxy.read(tokens.newest);
+  inquiry.conclude('proxiedCall', refusal ? `No: ${describeRefusal(refusal)}` : 'Yes', !refusal);
+  if (refusal) return;
+
+  const refusalOfOlder = await proxy.read(tokens.older);
+  if (!refusalOfOlder) {
+    inquiry.conclude('oldAccessTokensSurvive', 'Yes', true);
+    return;
+  }
+  const proxyWouldRenew = refusalOfOlder.stale === 'token';
+  inquiry.conclude('oldAccessTokensSurvive', `No: ${describeRefusal(refusalOfOlder)}`, proxyWouldRenew);
+}
