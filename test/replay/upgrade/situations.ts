@@ -15,7 +15,7 @@ export const DOWNTIME_SECONDS = 60;
 
 const COLLEAGUE = { email: 'sales@example.com', firstName: 'Sales', lastName: 'Team' };
 
-export const platformOf = (id) => (id.startsWith('embed2-') ? 'embed2' : 'oauth');
+const platformOf = (id) => (id.startsWith('embed2-') ? 'embed2' : 'oauth');
 
 export function customerIn(deployment, id) {
   const api = platformOf(id) === 'embed2' ? deployment.embed2Api : deployment.api;
