@@ -11,7 +11,7 @@ function repliedBy({ at, fault }) {
 }
 
 /** `call` is an exchange or a refresh from the simulator's ledger. A reader's replica can also make a refresh. */
-export function crashedBeforeWrite({ workerCrashes, apiCrashes = [], postgresDowntimes }, call) {
+function crashedBeforeWrite({ workerCrashes, apiCrashes = [], postgresDowntimes }, call) {
   const outage = postgresDowntimes.find(
     ({ from, to }) => from <= repliedBy(call) + WRITE_MS && call.at <= to,
   );
