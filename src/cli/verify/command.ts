@@ -61,6 +61,12 @@ export const verifyCommand: Command = new Command('verify')
     }
   });
 
+/** Only the consent flow has a redirect URI. */
+const UNUSED_SETTINGS: Record<Platform, Record<string, string>> = {
+  oauth: {},
+  embed2: { PUBLIC_URL: 'https://unused.invalid' },
+};
+
 async function readAdobeSettings(platform: Platform | undefined): Promise<Settings> {
   const { readSettings } = await import('../../settings/settings.js');
   const { generateKey } = await import('../../crypto/keyring.js');
@@ -74,9 +80,9 @@ async function readAdobeSettings(platform: Platform | undefined): Promise<Settin
   };
   const env = environmentOfService();
   const chosen = platform ?? env.SIGN_PLATFORM;
-  // Only the consent flow has a redirect URI.
-  const unusedOnEmbed2 = chosen === 'embed2' && { PUBLIC_URL: 'https://unused.invalid' };
-  return readSettings({ ...env, ...unused, ...unusedOnEmbed2, SIGN_PLATFORM: chosen }, []);
+  const known = PLATFORMS.find((name) => name === chosen);
+  const unusedOnPlatform = known && UNUSED_SETTINGS[known];
+  return readSettings({ ...env, ...unused, ...unusedOnPlatform, SIGN_PLATFORM: chosen }, []);
 }
 
 async function planOf(flags: Flags, { platform, accountDefaults }: Settings): Promise<Plan> {
