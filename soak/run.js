@@ -137,7 +137,7 @@ const findingsOfRestless = await restless.judge({
 });
 await inLanes(4, customers, async (customer) => {
   let signStatus;
-  // A move in the last moments is found at a later refresh, if the old shard goes on answering.
+  // If the old shard goes on answering refreshes, it takes a caller's forced refresh to find a move that day.
   await eventually(
     async () => {
       const token = await users.read(customer);
@@ -145,6 +145,7 @@ await inLanes(4, customers, async (customer) => {
       signStatus =
         token &&
         (await fetch(`${token.apiAccessPoint}api/rest/v6/agreements?at=${Date.now()}`, { headers })).status;
+      if (signStatus === 403) await users.refresh(customer.id);
       return signStatus !== 403;
     },
     tokenSeconds + 30,

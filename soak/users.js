@@ -61,6 +61,7 @@ export function createUsers(cluster, simulator, signal) {
     served,
     serverErrors,
     get: (id) => api('GET', `/${id}`),
+    refresh: (id) => api('POST', `/${id}/token/refresh`),
 
     /** Records in `customer.refusals` the reason of each consent that had to be given again. */
     async onboard(customer) {

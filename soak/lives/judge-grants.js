@@ -1,4 +1,5 @@
 // Rules for what has become of each grant.
+import { deadGrantsStillTried } from './dead-grants.js';
 import { isBefore } from './timeline.js';
 
 /** Each offer of a grant that the service went on to use at Adobe. */
@@ -79,12 +80,16 @@ export function* wronglyRevoked(evidence) {
   }
 }
 
-export function* orphanedGrants({ atRest }) {
-  for (const { id, customer, storedGrants } of atRest.customers) {
-    const allowed = ['connected', 'needs_consent'].includes(customer?.status) ? ['current'] : [];
-    const surplus = storedGrants.filter((state, index) => state !== allowed[index]);
-    if (surplus.length > 0)
-      yield `${id} is ${customer?.status ?? 'erased'}, and we hold grants: ${storedGrants}`;
+export function* orphanedGrants(evidence) {
+  for (const { id, customer, storedGrants } of evidence.atRest.customers) {
+    const count = (...states) => storedGrants.filter((state) => states.includes(state)).length;
+    const currentAllowed = ['connected', 'needs_consent'].includes(customer?.status) ? 1 : 0;
+    const unverifiedAllowed = deadGrantsStillTried(evidence, id).length;
+    const hasTooMany =
+      count('current') > currentAllowed ||
+      count('candidate', 'abandoned') > unverifiedAllowed ||
+      count('revoking') > 0;
+    if (hasTooMany) yield `${id} is ${customer?.status ?? 'erased'}, and we hold grants: ${storedGrants}`;
   }
 }
 

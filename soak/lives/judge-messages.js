@@ -1,4 +1,5 @@
 // Rules for what the service says of a customer.
+import { deadGrantsStillTried, isDead } from './dead-grants.js';
 import { isBefore } from './timeline.js';
 
 /** Words by which a message says that work is under way. With Adobe well, that work must come to an end. */
@@ -14,9 +15,7 @@ const CAUSES = {
   consent_denied: (evidence, offer) => offer.isDenial,
   grant_revoked(evidence, offer) {
     const grant = evidence.grantOf(offer);
-    if (!grant || grant.revoked) return grant !== undefined;
-    const mayHoldAnOldRefreshToken = evidence.offersOf(grant).length > 1 || evidence.wasCutShort(grant);
-    return grant.pastRefreshTokens.length > 0 && mayHoldAnOldRefreshToken;
+    return grant && isDead(evidence, grant);
   },
   wrong_account(evidence, offer, customer) {
     const grant = evidence.grantOf(offer);
@@ -43,19 +42,10 @@ export function* untrueViews(evidence) {
   }
 }
 
-/** Adobe's answer for a dead grant may not say that it is dead. The promise is then kept by trying, with nobody asking. */
-function isStillTrying({ ledger, timelines }, customer) {
-  const reads = timelines.get(customer.id).everyRead;
-  const lastReadAt = Math.max(...reads.map(({ endedAt }) => endedAt));
-  const isRefusedRefresh = ({ operation, email, status, at }) =>
-    operation === 'refresh' && email === customer.admin.email && status === 401 && at > lastReadAt;
-  return customer.status === 'connected' && ledger.calls.some(isRefusedRefresh);
-}
-
 export function* untrueMessages(evidence) {
   for (const { id, customer, reads } of evidence.atRest.customers) {
     if (promisesWork(customer)) {
-      if (isStillTrying(evidence, customer)) continue;
+      if (deadGrantsStillTried(evidence, id).length > 0) continue;
       yield `${id} is ${customer.status} and says "${customer.message}", but nothing comes of it`;
       continue;
     }

@@ -34,7 +34,6 @@ export function createTimeline(entries) {
   return {
     wasAcceptedBefore,
     ofKind,
-    everyRead: entries.filter(({ kind }) => kind === 'read'),
     cutOffs,
     certainCutOffs,
     isCutOffBetween: (from, to) => certainCutOffs.some(liesBetween(from, to)),

@@ -246,6 +246,22 @@ test('"we keep trying" is true of a dead grant only if Adobe sees a try after th
   expect(run.brokenRules()).toEqual([]);
 });
 
+test("an erased customer's unverified grant may be stored only while it is dead and still being tried", () => {
+  const run = story();
+  run.post(ACME);
+  const grant = run.offer(ACME).exchange();
+  run.cutOff('erase');
+  run.end.storedGrants = ['abandoned'];
+  grant.revoked = true;
+  expect(run.brokenRules()).toEqual(['orphanedGrants']);
+
+  run.ledger.calls.push({ operation: 'refresh', email: ACME.email, status: 401, at: 1000 });
+  expect(run.brokenRules()).toEqual([]);
+
+  grant.revoked = false;
+  expect(run.brokenRules()).toEqual(['orphanedGrants', 'liveAtAdobe']);
+});
+
 test.each([
   ['a promise that is not kept', (run) => run.endsAs('disconnected', 'We keep trying.'), 'untrueMessages'],
   ['a connected customer that gets no token', (run) => run.endsAs('connected'), 'untrueMessages'],
