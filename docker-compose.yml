@@ -13,6 +13,7 @@ x-app: &app
   build: .
   init: true
   restart: unless-stopped
+  read_only: true
   cap_drop: [ALL]
   security_opt: ['no-new-privileges:true']
 
@@ -108,8 +109,8 @@ services:
       TEMPORAL_ADDRESS: temporal:7233
     ports:
       - 127.0.0.1:3000:3000
-    # `serve` takes up to 20 s to finish its work.
-    stop_grace_period: 30s
+    # `serve` ends as soon as its calls to Adobe have. This allows for the longest SIGN_TIMEOUT.
+    stop_grace_period: 130s
     healthcheck:
       test: [CMD, node, -e, "fetch('http://127.0.0.1:3000/readyz').then((r) => process.exit(r.ok ? 0 : 1))"]
       interval: 10s

@@ -50,6 +50,41 @@ groups:
         annotations:
           summary: A webhook has been undelivered for an hour
           runbook: docs/runbook.md#signwebhooksstuck
+      - alert: SignWorkflowsFailing
+        expr: max(sign_workflows_failing) > 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: A workflow does nothing, because its task is failing
+          runbook: docs/runbook.md#signworkflowsfailing
+      - alert: SignNoWorkers
+        expr: max(sign_workers_polling) == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: No replica runs workers
+          runbook: docs/runbook.md#signnoworkers
+      - alert: SignTemporalUnreachable
+        expr: sign_temporal_up == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: A replica cannot reach its Temporal namespace
+          runbook: docs/runbook.md#signtemporalunreachable
+      - alert: SignPostgresReadOnly
+        expr: sign_postgres_writable == 0 and sign_postgres_up == 1
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: A replica can read from Postgres, but not write
+          runbook: docs/runbook.md#signpostgresreadonly
+      - alert: SignPostgresErrors
+        expr: rate(sign_postgres_errors_total[5m]) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: A replica's statements keep failing
+          runbook: docs/runbook.md#signpostgreserrors
       - alert: SignDown
         expr: max(sign_postgres_up) == 0 or absent(sign_postgres_up)
         for: 2m

@@ -7,34 +7,42 @@ import { checkPlatforms } from './operations/check-platforms.js';
 import type { Dependencies } from './operations/dependencies.js';
 import { checkKeys } from './operations/keys/check.js';
 import { startOverdueWork } from './operations/reconcile/overdue-work.js';
+import { requireMigrated } from './operations/schema.js';
+import { startUpkeep } from './operations/upkeep.js';
 import { createTechnicalAccount } from './platforms/embed2/technical-account.js';
 import { createPartner } from './platforms/partner.js';
 import type { Settings } from './settings/settings.js';
 import { openDatabase, type Database } from './store/database.js';
 import { migrate } from './store/migrate.js';
 import { recordCallsIn } from './telemetry/adobe-calls.js';
-import { createMetrics } from './telemetry/metrics.js';
+import { createMetrics, type Metrics } from './telemetry/metrics.js';
 import { connectWorkflows } from './temporal/workflows.js';
 import { createSharedWork } from './tokens/shared-work.js';
 import type { Workers } from './worker.js';
 
-interface OpeningOptions {
+export interface OpeningOptions {
   now?: () => Date;
+  /** For a command that changes nothing, and so must not migrate the database or record a key in it. */
+  onlyReads?: boolean;
   /** For the one command that must work when the encryption keys do not fit the database. */
   withoutKeyCheck?: boolean;
 }
 
-/** Migrates the database, and throws if the settings do not fit what is stored in it. */
+/** Migrates the database if it may, and throws if the settings do not fit what is stored in it. */
 async function openCheckedDatabase(
   settings: Settings,
   log: Logger,
-  withoutKeyCheck: boolean,
+  metrics: Metrics,
+  { onlyReads = false, withoutKeyCheck = false }: OpeningOptions,
 ): Promise<Database> {
-  await migrate(settings.database.url);
-  const db = openDatabase(settings.database, log);
+  if (settings.database.autoMigrate && !onlyReads) await migrate(settings.database.url);
+  const db = openDatabase(settings.database, log, metrics.countPostgresError);
   try {
+    await requireMigrated(db, log);
     await checkPlatforms(db, settings);
-    const missingKeyIds = withoutKeyCheck ? [] : await checkKeys(db, settings.keyring);
+    const missingKeyIds = withoutKeyCheck
+      ? []
+      : await checkKeys(db, settings.keyring, { remember: !onlyReads });
     for (const id of missingKeyIds) {
       log.error(`Some stored tokens need the key "${id}", which is not in ENCRYPTION_KEYS.`);
     }
@@ -48,11 +56,11 @@ async function openCheckedDatabase(
 export async function openDependencies(
   settings: Settings,
   log: Logger,
-  { now = () => new Date(), withoutKeyCheck = false }: OpeningOptions = {},
+  { now = () => new Date(), ...options }: OpeningOptions = {},
 ): Promise<{ deps: Dependencies; close: () => Promise<void> }> {
   const { keyring } = settings;
-  const db = await openCheckedDatabase(settings, log, withoutKeyCheck);
   const metrics = createMetrics();
+  const db = await openCheckedDatabase(settings, log, metrics, options);
   const onCall = recordCallsIn(metrics, log);
   const sign = createSignClient({ ...settings.sign, onCall });
   const embed2 = createEmbed2Client({ ...settings.embed2, onCall });
@@ -95,14 +103,16 @@ export async function startService(settings: Settings, log: Logger, now?: () => 
   const running: { stop: () => Promise<void> }[] = [{ stop: () => server.close() }];
   if (workerModule) {
     workers = workerModule.startWorkers(deps);
-    running.push(workers, startOverdueWork(deps));
-    if (settings.webhook) running.push(startWebhooks(deps, settings.webhook));
+    running.push(workers, startOverdueWork(deps), startUpkeep(deps));
+    const { url, secret } = settings.webhook ?? {};
+    if (url && secret) running.push(startWebhooks(deps, { url, secret }));
   }
 
   return {
     deps,
     isPolling: () => workers?.isPolling(),
     async stop() {
+      deps.shared.beginStopping();
       await Promise.all(running.map((part) => part.stop()));
       await close();
     },

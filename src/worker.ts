@@ -6,8 +6,9 @@ import { createEmbed2Activities } from './activities/embed2.js';
 import { createOnboardingActivities } from './activities/onboarding.js';
 import { createTokenActivities } from './activities/tokens.js';
 import type { Dependencies } from './operations/dependencies.js';
+import { noteFailedTask } from './operations/failing-runs.js';
 import { workerConnectionOptions } from './temporal/connection-options.js';
-import { installRuntime, sdkMetrics } from './temporal/runtime.js';
+import { installRuntime, onWorkflowTaskFailure, sdkMetrics } from './temporal/runtime.js';
 import { scheduleReconciliation } from './temporal/schedule.js';
 import { registerSearchAttributes } from './temporal/search-attributes.js';
 import { decryptingConverter, encryptingConverter } from './temporal/converters.js';
@@ -28,6 +29,11 @@ export function startWorkers(deps: Dependencies): Workers {
   const stopping = new AbortController();
   const { signal } = stopping;
   let polling = false;
+
+  const stopListening = onWorkflowTaskFailure(({ runId, message }) => {
+    deps.log.error({ runId }, `A workflow task failed: ${message}`);
+    void noteFailedTask(deps, runId);
+  });
 
   async function keepRunning() {
     await installRuntime(deps.log);
@@ -50,6 +56,7 @@ export function startWorkers(deps: Dependencies): Workers {
     async stop() {
       stopping.abort();
       await running;
+      stopListening();
     },
   };
 }
@@ -66,9 +73,8 @@ async function runWorkers(deps: Dependencies, stop: AbortSignal, onPolling: () =
     maxCachedWorkflows: 300,
     maxConcurrentActivityTaskExecutions: 200,
     stickyQueueScheduleToStartTimeout: 3000,
-    // Long enough for a call to Adobe that is under way to be answered and stored.
-    shutdownGraceTime: 16_000,
-    shutdownForceTime: 17_000,
+    shutdownGraceTime: deps.settings.stopWithinMs,
+    shutdownForceTime: deps.settings.stopWithinMs + 1000,
   };
   // Two queues, so that a backlog of refreshes cannot age a five-minute code.
   const queues = [

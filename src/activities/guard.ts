@@ -1,7 +1,13 @@
 import { ApplicationFailure, Context } from '@temporalio/activity';
 import type { Logger } from 'pino';
 import { AdobeError } from '../acrobat-sign/errors.js';
-import { DatabaseUnavailable, NotYet, Refusal, TemporalUnavailable } from '../operations/errors.js';
+import {
+  DatabaseUnavailable,
+  NotYet,
+  ProcessStopping,
+  Refusal,
+  TemporalUnavailable,
+} from '../operations/errors.js';
 
 const HEARTBEAT_EVERY_MS = 2000;
 const RETRY_AFTER_OUTAGE_MS = 3000;
@@ -38,6 +44,7 @@ function guard(log: Logger, activity: Activity): Activity {
 
 function toFailure(error: unknown, log: Logger): ApplicationFailure {
   if (error instanceof Refusal) return ApplicationFailure.nonRetryable(error.message, error.code);
+  if (error instanceof ProcessStopping) return ApplicationFailure.retryable(error.message, error.name);
   if (error instanceof NotYet) {
     const nextRetryDelay = error.retryInMs && Math.ceil(error.retryInMs);
     return ApplicationFailure.create({ type: error.code, message: error.message, nextRetryDelay });

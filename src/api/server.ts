@@ -52,7 +52,7 @@ export async function createServer(
   acceptJsonBodies(app);
   refuseUnknownRoutes(app);
   logRequests(app);
-  closePromptly(app);
+  closePromptly(app, deps.settings.stopWithinMs);
   stayBelowPathPrefix(app, publicUrl);
 
   if (roles.includes('api')) await collectSchemas(app);
@@ -69,7 +69,7 @@ export async function createServer(
         new Problem(429, 'rate_limited', 'Too many requests from this address.', { retryAfterMs: ttl }),
     });
     // The callback role alone faces the public, and calls Adobe for nothing.
-    if (roles.some((role) => role !== 'callback')) metricsRoute(open, deps, () => workers()?.sdkMetrics());
+    if (roles.some((role) => role !== 'callback')) metricsRoute(open, deps, workers);
     if (roles.includes('api')) {
       await open.register((scope: App) => docsRoutes(scope, publicUrl));
       await open.register((scope: App) => consoleRoutes(scope, deps), { prefix: '/console' });
@@ -108,14 +108,14 @@ function logRequests(app: App) {
 }
 
 /** A kept-alive connection that was busy when the server closed, or has never been used, would hold it open. */
-function closePromptly(app: App) {
+function closePromptly(app: App, withinMs: number) {
   let busy = 0;
   app.server.on('request', (_request, response) => {
     busy++;
     response.once('close', () => busy--);
   });
   app.addHook('preClose', (done) => {
-    const deadline = Date.now() + 12_000;
+    const deadline = Date.now() + withinMs;
     const sweep = setInterval(() => {
       if (busy === 0 || Date.now() > deadline) app.server.closeAllConnections();
     }, 50).unref();

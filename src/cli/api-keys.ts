@@ -34,17 +34,20 @@ apiKeysCommand
   .description('list the keys, without their secrets')
   .option('--json', 'print JSON')
   .action((options: { json?: boolean }) =>
-    withDependencies(async (deps) => {
-      const keys = await listApiKeys(deps);
-      const rows = keys.map((key) => [
-        key.id,
-        key.name,
-        key.scopes.join(),
-        key.createdAt.toISOString(),
-        key.revokedAt?.toISOString(),
-      ]);
-      print(options, keys, table([['ID', 'NAME', 'SCOPES', 'CREATED', 'REVOKED'], ...rows]));
-    }),
+    withDependencies(
+      async (deps) => {
+        const keys = await listApiKeys(deps);
+        const rows = keys.map((key) => [
+          key.id,
+          key.name,
+          key.scopes.join(),
+          key.createdAt.toISOString(),
+          key.revokedAt?.toISOString(),
+        ]);
+        print(options, keys, table([['ID', 'NAME', 'SCOPES', 'CREATED', 'REVOKED'], ...rows]));
+      },
+      { onlyReads: true },
+    ),
   );
 
 apiKeysCommand

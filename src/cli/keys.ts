@@ -31,11 +31,14 @@ keysCommand
   .description('say what still needs each key, and whether it can go')
   .option('--json', 'print JSON')
   .action(({ json }: { json?: boolean }) =>
-    withDependencies(async (deps) => {
-      const { listKeys } = await import('../operations/keys/rotate.js');
-      const keys = await listKeys(deps);
-      print({ json }, keys, keys.map(describe).join('\n'));
-    }),
+    withDependencies(
+      async (deps) => {
+        const { listKeys } = await import('../operations/keys/rotate.js');
+        const keys = await listKeys(deps);
+        print({ json }, keys, keys.map(describe).join('\n'));
+      },
+      { onlyReads: true },
+    ),
   );
 
 keysCommand
@@ -44,7 +47,7 @@ keysCommand
   .argument('<id>', "the key's id")
   .option('--yes', 'do it; without this, it only says what would be lost')
   .action((id: string, { yes = false }: { yes?: boolean }) =>
-    withDependencies((deps) => forget(deps, id, yes), { withoutKeyCheck: true }),
+    withDependencies((deps) => forget(deps, id, yes), { withoutKeyCheck: true, onlyReads: !yes }),
   );
 
 async function rotate(deps: Dependencies): Promise<void> {

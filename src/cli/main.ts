@@ -9,6 +9,7 @@ import { doctorCommand } from './doctor/command.js';
 import { grantsCommand } from './grants.js';
 import { importCommand } from './import/command.js';
 import { keysCommand } from './keys.js';
+import { migrateCommand } from './migrate.js';
 import { reconcileCommand } from './reconcile.js';
 import { serveCommand } from './serve.js';
 import { simulateCommand } from './simulate.js';
@@ -21,6 +22,7 @@ const program = new Command('sign-provisioner')
   .addCommand(devCommand)
   .addCommand(demoCommand)
   .addCommand(serveCommand)
+  .addCommand(migrateCommand)
   .addCommand(simulateCommand)
   .addCommand(doctorCommand)
   .addCommand(verifyCommand)

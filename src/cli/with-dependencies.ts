@@ -1,10 +1,11 @@
 import type { Dependencies } from '../operations/dependencies.js';
+import type { OpeningOptions } from '../service.js';
 import { environmentOfService } from './environment.js';
 
 /** Runs a one-off command on the service's own settings. The log goes to stderr, to keep stdout for the result. */
 export async function withDependencies<Result>(
   run: (deps: Dependencies) => Promise<Result>,
-  { withoutKeyCheck = false } = {},
+  options: OpeningOptions = {},
 ): Promise<Result> {
   const [{ readSettings }, { createLogger }, { openDependencies }, { default: pretty }] = await Promise.all([
     import('../settings/settings.js'),
@@ -16,7 +17,7 @@ export async function withDependencies<Result>(
   const { deps, close } = await openDependencies(
     readSettings(environmentOfService(), []),
     createLogger('warn', output),
-    { withoutKeyCheck },
+    options,
   );
   try {
     return await run(deps);

@@ -34,6 +34,7 @@ export async function startTemporal(options: {
   const args = [
     'server',
     'start-dev',
+    '--log-level=warn',
     `--ip=${LOOPBACK}`,
     `--port=${port}`,
     `--db-filename=${join(dir, 'temporal.db')}`,

@@ -5,8 +5,9 @@ import type { Status } from '../contract/status.js';
 import type { Customer } from '../store/customers.js';
 import type { Grant } from '../store/grants.js';
 
-export { DatabaseUnavailable } from '../store/database.js';
+export { DatabaseBusy, DatabaseReadOnly, DatabaseUnavailable } from '../store/database-errors.js';
 export { TemporalUnavailable } from '../temporal/connection.js';
+export { ProcessStopping } from '../tokens/shared-work.js';
 
 /** Callers branch on these, so none may change. A status is the code when the status is what forbids the request. */
 export type RefusalCode =

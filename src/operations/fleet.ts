@@ -2,6 +2,7 @@
 import { WORST_FIRST } from '../contract/reasons.js';
 import { readRegistration } from '../platforms/embed2/registration.js';
 import type { Customer } from '../store/customers.js';
+import { summarizeFailingRuns } from '../store/failing-runs.js';
 import {
   countCustomers,
   countReasons,
@@ -16,6 +17,7 @@ import {
 import type { FleetMeasures } from '../telemetry/metrics.js';
 import { refreshSchedule } from '../tokens/schedule.js';
 import type { Dependencies } from './dependencies.js';
+import { checkReadiness } from './health.js';
 
 export interface Overview {
   counts: CustomerCount[];
@@ -52,11 +54,18 @@ async function measureFleet(deps: Dependencies): Promise<FleetMeasures> {
     reasons: await countReasons(db),
     refreshes: await measureRefreshHealth(deps),
     webhooks: settings.webhook ? await measureWebhooks(db) : { backlog: 0, oldestSeconds: 0 },
+    failingRuns: await summarizeFailingRuns(db),
   };
 }
 
-/** In Prometheus's text format. While Postgres is down it has this process's counters alone. */
-export async function readMetrics(deps: Dependencies): Promise<string> {
-  const fleet = await measureFleet(deps).catch(() => undefined);
-  return deps.metrics.text(fleet);
+/** In Prometheus's text format. While Postgres is down it has this process's own figures alone. */
+export async function readMetrics(
+  deps: Dependencies,
+  workersArePolling: boolean | undefined,
+): Promise<string> {
+  const [{ checks }, fleet] = await Promise.all([
+    checkReadiness(deps, workersArePolling),
+    measureFleet(deps).catch(() => undefined),
+  ]);
+  return deps.metrics.text(checks, fleet);
 }

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SECOND } from '../contract/time.js';
-import { ping } from '../store/database.js';
+import { isWritable } from '../store/probes.js';
 import type { Dependencies } from './dependencies.js';
 
 const PATIENCE_MS = 2 * SECOND;
@@ -8,28 +8,30 @@ const PATIENCE_MS = 2 * SECOND;
 export interface Readiness {
   /** `degraded` means that tokens are served, but something else cannot be done. */
   status: 'ready' | 'degraded' | 'not_ready';
-  checks: { postgres: boolean; temporal: boolean; workers?: boolean };
+  checks: { postgres: boolean; postgresWritable: boolean; temporal: boolean; workers?: boolean };
 }
 
-function passesInTime(check: Promise<unknown>): Promise<boolean> {
-  const passes = check.then(
-    () => true,
-    () => false,
-  );
-  return Promise.race([passes, sleep(PATIENCE_MS, false, { ref: false })]);
+/** Nothing if the probe fails or is slow. */
+function answerInTime<Answer>(probe: Promise<Answer>): Promise<Answer | undefined> {
+  return Promise.race([probe.catch(() => undefined), sleep(PATIENCE_MS, undefined, { ref: false })]);
 }
 
 /** `workers` says whether they are polling, and is absent in a process that runs none. */
 export async function checkReadiness(deps: Dependencies, workers: boolean | undefined): Promise<Readiness> {
   const { db, workflows, shared, settings } = deps;
-  // The pings are shared, so that a flood of probes is one query at a time.
-  const [postgres, temporal] = await Promise.all([
-    passesInTime(shared.once('ping Postgres', () => ping(db))),
-    passesInTime(shared.once('ping Temporal', workflows.ping)),
+  // The probes are shared, so that a flood of requests is one query at a time.
+  const [writable, temporal] = await Promise.all([
+    answerInTime(shared.once('probe Postgres', () => isWritable(db))),
+    answerInTime(shared.once('probe Temporal', workflows.ping).then(() => true)),
   ]);
-  const checks = { postgres, temporal, workers };
+  const checks = {
+    postgres: writable !== undefined,
+    postgresWritable: writable === true,
+    temporal: temporal === true,
+    workers,
+  };
 
-  if (postgres && temporal && workers !== false) return { status: 'ready', checks };
-  const servesTokens = postgres && settings.roles.includes('api');
+  if (!Object.values(checks).includes(false)) return { status: 'ready', checks };
+  const servesTokens = checks.postgres && settings.roles.includes('api');
   return { status: servesTokens ? 'degraded' : 'not_ready', checks };
 }

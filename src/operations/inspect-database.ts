@@ -1,15 +1,19 @@
 import type { Logger } from 'pino';
 import type { Settings } from '../settings/settings.js';
 import { listApiKeys } from '../store/api-keys.js';
-import { openDatabase, ping } from '../store/database.js';
-import { countPendingMigrations } from '../store/migrate.js';
+import { openDatabase } from '../store/database.js';
+import { summarizeFailingRuns } from '../store/failing-runs.js';
+import { readSchemaVersions, type SchemaVersions } from '../store/migrate.js';
+import { isWritable, ping } from '../store/probes.js';
 import { checkPlatforms } from './check-platforms.js';
 import { checkKeys, findUnreadableGrants } from './keys/check.js';
 
 /** What `doctor` asks of the database. Nothing here migrates or writes. */
 export interface DatabaseInspection {
   ping: () => Promise<unknown>;
-  countPendingMigrations: () => Promise<number>;
+  readSchemaVersions: () => Promise<SchemaVersions>;
+  isWritable: () => Promise<boolean>;
+  summarizeFailingRuns: () => Promise<{ count: number; workflowIds: string[] }>;
   /** Throws if the keyring is the wrong one altogether. */
   findUnreadableGrants: () => Promise<{ total: number; customerIds: string[] }>;
   checkPlatforms: () => Promise<void>;
@@ -21,7 +25,9 @@ export function inspectDatabase(settings: Settings, log: Logger): DatabaseInspec
   const db = openDatabase(settings.database, log);
   return {
     ping: () => ping(db),
-    countPendingMigrations: () => countPendingMigrations(db),
+    readSchemaVersions: () => readSchemaVersions(db),
+    isWritable: () => isWritable(db),
+    summarizeFailingRuns: () => summarizeFailingRuns(db),
     async findUnreadableGrants() {
       await checkKeys(db, settings.keyring, { remember: false });
       return findUnreadableGrants(db, settings.keyring);

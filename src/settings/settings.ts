@@ -8,7 +8,7 @@ import type { Keyring } from '../crypto/keyring.js';
 import { readProxyRules, type ForwardProxy, type ProxyRules } from '../outbound/proxy-rules.js';
 import { proxyForTemporal, proxyProblems, temporalTlsProblems } from './network.js';
 import { describeProblem } from './problems.js';
-import { ROLES, type Role } from './roles.js';
+import { ROLES, usesSetting, type Role } from './roles.js';
 import { resolveEnvironment, type Environment, type SettingProblem } from './secret-files.js';
 import { NEEDED_BY, Variables } from './variables.js';
 
@@ -33,13 +33,18 @@ export interface Settings {
   logLevel: Variables['LOG_LEVEL'];
   apiKey?: string;
   keyring: Keyring;
-  webhook?: { url: string; secret: string };
+  /** Only a worker has the secret. */
+  webhook?: { url: string; secret?: string };
   /** Absent if there is no limit. */
   refreshRate?: number;
   reconcileEveryMs: number;
   /** `Infinity` if tokens never count as idle. */
   idleAfterMs: number;
-  database: { url: string; poolSize: number };
+  /** Each is absent if the records are kept for ever. */
+  retention: { eventsMs?: number; auditMs?: number };
+  /** How long work that is under way may go on after a SIGTERM. */
+  stopWithinMs: number;
+  database: { url: string; poolSize: number; autoMigrate: boolean };
   temporalUiUrl?: string;
   temporal: {
     address: string;
@@ -59,7 +64,9 @@ export interface Settings {
 
 /** Throws one message that lists everything wrong, and quotes no secret. */
 export function readSettings(environment: Environment, roles: readonly Role[] = ROLES): Settings {
-  const { env, problems: fileProblems } = resolveEnvironment(environment);
+  const { env, problems: fileProblems } = resolveEnvironment(
+    selectSettings(environment, (name) => usesSetting(roles, name)),
+  );
   const { data: values, error } = Variables.safeParse(env);
   const formatProblems = (error?.issues ?? []).map(({ path, message }) => ({
     name: path.join('.'),
@@ -69,16 +76,40 @@ export function readSettings(environment: Environment, roles: readonly Role[] = 
   // A setting whose file cannot be read is also unset, but to say so would point at the wrong cause.
   const hasFileProblem = ({ name }: SettingProblem) =>
     fileProblems.some((other) => other.name === `${name}_FILE`);
-  const valueProblems = [...formatProblems, ...problemsBetweenSettings(env)];
+  const valueProblems = [...formatProblems, ...problemsBetweenSettings(env, roles)];
   const problems = [...fileProblems, ...valueProblems.filter((problem) => !hasFileProblem(problem))];
   if (values) problems.push(...proxyProblems(values, readProxyRules(env)), ...temporalTlsProblems(values));
 
-  if (!values || problems.length > 0) {
-    const lines = problems.map((problem) => describeProblem(problem, env));
-    throw new Error(['The settings are not usable:', ...lines].join('\n  '));
-  }
+  if (!values || problems.length > 0) throw unusableSettings(problems, env);
   return toSettings(values, roles, env);
 }
+
+/** For the job that migrates the database, which is given no other secret. */
+export function readDatabaseUrl(environment: Environment): string {
+  const { env, problems } = resolveEnvironment(
+    selectSettings(environment, (name) => name.startsWith('DATABASE_URL')),
+  );
+  if (problems.length > 0) throw unusableSettings(problems, env);
+
+  const { data: url, error } = Variables.shape.DATABASE_URL.safeParse(env.DATABASE_URL);
+  if (!error) return url;
+  throw unusableSettings(
+    error.issues.map(({ message }) => ({ name: 'DATABASE_URL', message })),
+    env,
+  );
+}
+
+function selectSettings(environment: Environment, isWanted: (name: string) => boolean): Environment {
+  return Object.fromEntries(Object.entries(environment).filter(([name]) => isWanted(name)));
+}
+
+function unusableSettings(problems: SettingProblem[], env: Environment): Error {
+  const lines = problems.map((problem) => describeProblem(problem, env));
+  return new Error(['The settings are not usable:', ...lines].join('\n  '));
+}
+
+/** A stop allows for one whole call to Adobe and the storing of its answer, and never for less than the default does. */
+const stopWithin = (signTimeoutMs: number) => Math.max(signTimeoutMs, 15_000) + 1000;
 
 const withoutTrailingSlashes = (url: string) => url.replace(/(?<!\/)\/+$/, '');
 
@@ -103,14 +134,17 @@ function toSettings(values: Variables, roles: readonly Role[], env: Environment)
     logLevel: values.LOG_LEVEL,
     apiKey: values.API_KEY,
     keyring: values.ENCRYPTION_KEYS,
-    webhook:
-      values.WEBHOOK_URL && values.WEBHOOK_SECRET
-        ? { url: values.WEBHOOK_URL, secret: values.WEBHOOK_SECRET }
-        : undefined,
+    webhook: values.WEBHOOK_URL ? { url: values.WEBHOOK_URL, secret: values.WEBHOOK_SECRET } : undefined,
     refreshRate: values.REFRESH_RATE === 0 ? undefined : values.REFRESH_RATE,
     reconcileEveryMs: values.RECONCILE_EVERY,
     idleAfterMs: values.TOKEN_IDLE_AFTER,
-    database: { url: values.DATABASE_URL, poolSize: values.DATABASE_POOL_SIZE },
+    retention: { eventsMs: values.EVENT_RETENTION, auditMs: values.AUDIT_RETENTION },
+    stopWithinMs: stopWithin(values.SIGN_TIMEOUT),
+    database: {
+      url: values.DATABASE_URL,
+      poolSize: values.DATABASE_POOL_SIZE,
+      autoMigrate: values.DATABASE_AUTO_MIGRATE,
+    },
     temporalUiUrl: values.TEMPORAL_UI_URL && withoutTrailingSlashes(values.TEMPORAL_UI_URL),
     temporal: {
       address: values.TEMPORAL_ADDRESS,
@@ -154,14 +188,14 @@ function configuredPlatforms(env: Environment): Platform[] {
 }
 
 /** These read the raw text, so that they are reported even when another setting has the wrong format. */
-function* problemsBetweenSettings(env: Environment): Generator<SettingProblem> {
+function* problemsBetweenSettings(env: Environment, roles: readonly Role[]): Generator<SettingProblem> {
   for (const platform of configuredPlatforms(env)) {
-    const missing = NEEDED_BY[platform].filter((name) => !env[name]);
+    const missing = NEEDED_BY[platform].filter((name) => usesSetting(roles, name) && !env[name]);
     for (const name of missing) {
       yield { name, message: `is not set, and the ${platform} platform needs it; it comes from Adobe` };
     }
   }
-  if (env.WEBHOOK_URL && !env.WEBHOOK_SECRET) {
+  if (env.WEBHOOK_URL && !env.WEBHOOK_SECRET && usesSetting(roles, 'WEBHOOK_SECRET')) {
     yield { name: 'WEBHOOK_SECRET', message: 'is not set, and WEBHOOK_URL needs it' };
   }
   yield* untrustedHostProblems(env);

@@ -3,7 +3,7 @@ import { PARTNER_SCOPES } from '../acrobat-sign/embed2.js';
 import { LONGEST_DOMAIN } from '../acrobat-sign/embed2-names.js';
 import { PLATFORMS, type Platform } from '../contract/platform.js';
 import { AccountType, CountryCode, Seats } from '../contract/request.js';
-import { HOUR, MINUTE, SECOND } from '../contract/time.js';
+import { DAY, HOUR, MINUTE, SECOND } from '../contract/time.js';
 import { parseKeyring } from '../crypto/keyring.js';
 import {
   bearerSecret,
@@ -37,6 +37,7 @@ export const Variables = z.object({
   LOG_LEVEL: z.enum(['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent']).default('info'),
   DATABASE_URL: required('it looks like postgres://user:password@host/database').pipe(postgresUrl),
   DATABASE_POOL_SIZE: wholeNumber(1, 1000).default(10),
+  DATABASE_AUTO_MIGRATE: z.stringbool('must be true or false').default(true),
   TEMPORAL_ADDRESS: required('it looks like localhost:7233').regex(
     /^[^/\s]+$/,
     'must be a host and port, with no scheme',
@@ -112,6 +113,12 @@ export const Variables = z.object({
     .optional(),
   REFRESH_RATE: wholeNumber(0, 100_000).default(50),
   RECONCILE_EVERY: duration().default(15 * MINUTE),
+  EVENT_RETENTION: duration()
+    .refine((ms) => ms >= 3 * DAY, 'must be 3d or more, because a webhook is retried for that long')
+    .optional(),
+  AUDIT_RETENTION: duration()
+    .refine((ms) => ms >= DAY, 'must be 1d or more; m means minutes, not months')
+    .optional(),
   TOKEN_IDLE_AFTER: z
     .union(
       [z.literal('never').transform(() => Infinity), duration(', or never')],

@@ -1,4 +1,5 @@
 import type { Sql } from './database.js';
+import { ERASURES } from './events.js';
 
 /** Who asked for something: an API key, or the command line. */
 export interface Actor {
@@ -47,8 +48,8 @@ export async function addAction(tx: Sql, customerId: string, { name, actor }: Ac
 export function findActions(sql: Sql, customerId: string, limit: number): Promise<StoredAction[]> {
   return sql.query(
     `select * from actions a where customer_id = $1 and not exists (
-       select from events erasure where erasure.customer_id = $1 and erasure.type = 'customer.erased'
-         and (erasure.created_at >= a.created_at or a.action = 'eraseCustomer'))
+       select from (${ERASURES}) erasure where erasure.customer_id = $1
+         and (erasure.erased_at >= a.created_at or a.action = 'eraseCustomer'))
      order by id desc limit $2`,
     [customerId, limit],
   );

@@ -1,87 +1,124 @@
-import pg from 'pg';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type pg from 'pg';
 import type { Logger } from 'pino';
+import { beginStatementFor, createPool, isDirect } from './connections.js';
+import { DatabaseBusy, DatabaseUnavailable, translateDriverError } from './database-errors.js';
 
-export class DatabaseUnavailable extends Error {
-  override name = 'DatabaseUnavailable';
-}
+export { DatabaseReadOnly, DatabaseUnavailable } from './database-errors.js';
 
 /** The pool, or one transaction. Rows come back with their columns in camelCase. */
 export interface Sql {
-  /** With a `name`, each connection plans it once. Not for `select *`, which a migration would then break. */
+  /** With a `name`, each direct connection plans it once. Not for `select *`, which a migration would then break. */
   query<Row>(text: string, values?: unknown[], name?: string): Promise<Row[]>;
 }
 
 export interface Database extends Sql {
-  /** Commits if `work` returns, and rolls back if it throws. */
+  /**
+   * Commits if `work` returns, and rolls back if it throws. `work` is run again if it meets a lock that
+   * is held for long, so it must change nothing but the database.
+   */
   transaction<Result>(work: (tx: Sql) => Promise<Result>): Promise<Result>;
   close(): Promise<void>;
 }
 
-export function openDatabase(settings: { url: string; poolSize: number }, log: Logger): Database {
-  const pool = new pg.Pool({
-    connectionString: settings.url,
-    max: settings.poolSize,
-    application_name: 'sign-provisioner',
-    connectionTimeoutMillis: 5000,
-    query_timeout: 10_000,
-    keepAlive: true,
-  });
-  pool.on('error', (err) => log.warn({ err }, 'Lost an idle connection to Postgres'));
-  // A connection that breaks while in use fails its next query. Without a listener it would also end the process.
-  pool.on('connect', (client) => client.on('error', () => undefined));
+const PATIENCE_WITH_LOCKS_MS = 10_000;
+const FIRST_PAUSE_MS = 50;
+const LONGEST_PAUSE_MS = 1000;
+
+/** `onError` hears of each statement that fails, but not of a wait for a lock that is tried again. */
+export function openDatabase(
+  settings: { url: string; poolSize: number },
+  log: Logger,
+  onError: () => void = () => undefined,
+): Database {
+  const pool = createPool(settings, log);
+
+  function fail(driverError: unknown): never {
+    const error = translateDriverError(driverError);
+    if (!(error instanceof DatabaseBusy)) onError();
+    throw error;
+  }
+
+  async function withConnection<Result>(use: (client: pg.PoolClient) => Promise<Result>): Promise<Result> {
+    const client = await pool.connect().catch(fail);
+    try {
+      const result = await use(client);
+      client.release();
+      return result;
+    } catch (error) {
+      client.release(isConnectionInDoubt(error));
+      throw error;
+    }
+  }
+
+  async function send<Row>(client: pg.PoolClient, query: pg.QueryConfig): Promise<Row[]> {
+    const name = isDirect(client) ? query.name : undefined;
+    return toRows(await client.query<unknown[]>({ ...query, name, rowMode: 'array' }).catch(fail));
+  }
+
+  async function runTransaction<Result>(
+    client: pg.PoolClient,
+    work: (tx: Sql) => Promise<Result>,
+  ): Promise<Result> {
+    let hasEnded = false;
+    async function query<Row>(text: string, values?: unknown[], name?: string): Promise<Row[]> {
+      // By now the connection may be someone else's.
+      if (hasEnded) throw new Error('A statement was sent after its transaction had ended.');
+      return send(client, { text, values, name });
+    }
+
+    try {
+      await client.query(beginStatementFor(client)).catch(fail);
+      const result = await work({ query }).finally(() => (hasEnded = true));
+      await client.query('commit').catch(fail);
+      return result;
+    } catch (error) {
+      // A connection that is in doubt gets closed, which rolls back too and cannot hang.
+      if (!isConnectionInDoubt(error)) await client.query('rollback').catch(fail);
+      throw error;
+    }
+  }
 
   return {
-    ...sqlOn(pool),
-
-    async transaction(work) {
-      const client = await pool.connect().catch(rethrow);
-      const tx = sqlOn(client);
-      try {
-        await tx.query('begin');
-        const result = await work(tx);
-        await tx.query('commit');
-        client.release();
-        return result;
-      } catch (error) {
-        // Closing the connection rolls back, and unlike ROLLBACK cannot hang.
-        client.release(true);
-        throw error;
+    query<Row>(text: string, values?: unknown[], name?: string) {
+      function sendAlone(client: pg.PoolClient): Promise<Row[]> {
+        if (isDirect(client)) return send(client, { text, values, name });
+        return runTransaction(client, (tx) => tx.query(text, values));
       }
+      return retryWhileBusy(() => withConnection(sendAlone));
     },
+
+    transaction: (work) => retryWhileBusy(() => withConnection((client) => runTransaction(client, work))),
 
     close: () => pool.end(),
   };
 }
 
-function sqlOn(client: pg.Pool | pg.PoolClient): Sql {
-  return {
-    async query<Row>(text: string, values?: unknown[], name?: string) {
-      const { rows, fields } = await client
-        .query<unknown[]>({ text, values, name, rowMode: 'array' })
-        .catch(rethrow);
-      const names = fields.map(({ name }) =>
-        name.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase()),
-      );
-      return rows.map((cells) => {
-        const row: Record<string, unknown> = {};
-        names.forEach((name, column) => (row[name] = cells[column]));
-        return row as Row;
-      });
-    },
-  };
+/** That includes a connection to a server that has become read-only: after a failover, a new one finds the primary. */
+function isConnectionInDoubt(error: unknown): boolean {
+  return error instanceof DatabaseUnavailable && !(error instanceof DatabaseBusy);
 }
 
-/** SQLSTATE classes that are about the server's state, not about our statement. */
-const SERVER_TROUBLE = /^(08|25006|28|3D|40|53|57|58)/;
-
-function rethrow(error: unknown): never {
-  if (error instanceof pg.DatabaseError && !SERVER_TROUBLE.test(error.code ?? '')) throw error;
-  const { message, code } = error as NodeJS.ErrnoException;
-  throw new DatabaseUnavailable(`Postgres is not available: ${message || String(code)}`);
+/** Those who wait for one locked row do most of it here, which leaves the pool to every other customer. */
+async function retryWhileBusy<Result>(attempt: () => Promise<Result>): Promise<Result> {
+  const deadline = Date.now() + PATIENCE_WITH_LOCKS_MS;
+  for (let pauseMs = FIRST_PAUSE_MS; ; pauseMs = Math.min(2 * pauseMs, LONGEST_PAUSE_MS)) {
+    try {
+      return await attempt();
+    } catch (error) {
+      if (!(error instanceof DatabaseBusy) || Date.now() > deadline) throw error;
+    }
+    await sleep(pauseMs * (0.5 + Math.random()));
+  }
 }
 
-export async function ping(sql: Sql): Promise<void> {
-  await sql.query('select 1');
+function toRows<Row>({ rows, fields }: pg.QueryArrayResult<unknown[]>): Row[] {
+  const names = fields.map(({ name }) => name.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase()));
+  return rows.map((cells) => {
+    const row: Record<string, unknown> = {};
+    names.forEach((name, column) => (row[name] = cells[column]));
+    return row as Row;
+  });
 }
 
 /** Makes transactions that use the same name take turns. It is for what has no row to lock. */

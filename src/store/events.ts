@@ -48,7 +48,7 @@ const SEQUENCED_AT_ONCE = 5000;
  * A number taken at insert can commit after a higher one, which a reader would skip. So events are
  * numbered here, once committed, by one reader at a time. Returns how many it numbered.
  */
-async function numberNewEvents(tx: Sql): Promise<number> {
+export async function numberNewEvents(tx: Sql): Promise<number> {
   await tx.query('select pg_advisory_xact_lock($1)', [SEQUENCE_LOCK]);
   const numbered = await tx.query(
     `update events set sequence = fresh.number + (select coalesce(max(sequence), 0) from events)
@@ -58,6 +58,12 @@ async function numberNewEvents(tx: Sql): Promise<number> {
     [SEQUENCED_AT_ONCE],
   );
   return numbered.length;
+}
+
+/** Events are swept from the start of the feed, so all that remain come after one that was. */
+async function mayHaveBeenSwept(tx: Sql, eventTime: Date | undefined): Promise<boolean> {
+  const [swept] = await tx.query<{ newestAt: Date }>('select newest_at from swept_events');
+  return swept !== undefined && (eventTime === undefined || eventTime <= swept.newestAt);
 }
 
 /** The number after which a reader with this cursor goes on. Nothing if the cursor cannot be placed. */
@@ -71,8 +77,10 @@ async function placeCursor(tx: Sql, cursor: string): Promise<string | undefined>
     return placeCursor(tx, cursor);
   }
 
-  // The database has been restored to before this event. Its reader has seen all that is older.
   const lostAt = timeInEventId(cursor);
+  if (await mayHaveBeenSwept(tx, lostAt)) return '0';
+
+  // The database has been restored to before this event. Its reader has seen all that is older.
   if (!lostAt) return undefined;
   const [place] = await tx.query<{ sequence: string }>(
     `select coalesce((select min(sequence) - 1 from events where created_at >= $1),
@@ -90,9 +98,11 @@ export function listEvents(
   limit: number,
 ): Promise<StoredEvent[] | undefined> {
   return db.transaction(async (tx) => {
-    await numberNewEvents(tx);
+    const numbered = await numberNewEvents(tx);
     const after = cursor ? await placeCursor(tx, cursor) : '0';
     if (after === undefined) return undefined;
+    // The cursor may be among the last that have a number, and a short page would say that there are no more.
+    if (numbered === SEQUENCED_AT_ONCE) await numberNewEvents(tx);
     return tx.query<StoredEvent>('select * from events where sequence > $1 order by sequence limit $2', [
       after,
       limit,
@@ -110,10 +120,14 @@ export function findEventsOf(sql: Sql, customerId: string, limit: number): Promi
   );
 }
 
+/** A query for `customer_id` and `erased_at`, which knows of an erasure after its event has been swept. */
+export const ERASURES = `select customer_id, created_at as erased_at from events where type = 'customer.erased'
+  union all select customer_id, erased_at from swept_erasures`;
+
 /** When a customer with this id was last erased, if one ever was. */
 export async function findLastErasure(sql: Sql, customerId: string): Promise<Date | undefined> {
   const [row] = await sql.query<{ erasedAt: Date | null }>(
-    `select max(created_at) as erased_at from events where customer_id = $1 and type = 'customer.erased'`,
+    `select max(erased_at) as erased_at from (${ERASURES}) erasures where customer_id = $1`,
     [customerId],
   );
   return row?.erasedAt ?? undefined;

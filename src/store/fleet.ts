@@ -1,5 +1,5 @@
 // Counts and measures over all customers, for the console, the metrics and the checks at start.
-import type { Platform } from '../contract/platform.js';
+import { PLATFORMS, type Platform } from '../contract/platform.js';
 import type { Reason } from '../contract/reasons.js';
 import type { Status } from '../contract/status.js';
 import { batched } from './batched.js';
@@ -27,8 +27,8 @@ export function countStranded(
 ): Promise<{ platform: Platform; count: number }[]> {
   return sql.query(
     `select platform, count(*)::int from customers
-     where platform <> all($1) and status not in ('failed', 'expired', 'disconnected') group by platform`,
-    [configured],
+     where platform = any($1) and status not in ('failed', 'expired', 'disconnected') group by platform`,
+    [PLATFORMS.filter((platform) => !configured.includes(platform))],
   );
 }
 

@@ -8,11 +8,23 @@ const TOKEN_FIELDS = ['accessToken', 'refreshToken'] as const;
 
 const ciphertextPrefixOf = (keyId: string) => `v1.${keyId}.`;
 
+const OLDEST_AND_NEWEST_GRANTS = `((select * from grants order by id limit 200)
+  union all (select * from grants order by id desc limit 200)) sample`;
+
 /** For each key id, the number of grants with a token under it. */
-export async function countGrantsByKey(sql: Sql): Promise<Map<string, number>> {
+export function countGrantsByKey(sql: Sql): Promise<Map<string, number>> {
+  return countByKey(sql, 'grants');
+}
+
+/** The ids of the keys that a few hundred grants need. It takes no longer in a large fleet than in a small one. */
+export async function sampleKeyIds(sql: Sql): Promise<string[]> {
+  return [...(await countByKey(sql, OLDEST_AND_NEWEST_GRANTS)).keys()];
+}
+
+async function countByKey(sql: Sql, grants: string): Promise<Map<string, number>> {
   const rows = await sql.query<{ keyId: string; grants: number }>(
     `select key_id, count(distinct id)::int as grants
-     from grants, unnest(array[access_token, refresh_token]) token, split_part(token, '.', 2) key_id
+     from ${grants}, unnest(array[access_token, refresh_token]) token, split_part(token, '.', 2) key_id
      where token ~ '^v1\\.[\\w-]{1,32}\\.' group by key_id order by key_id`,
   );
   return new Map(rows.map(({ keyId, grants }) => [keyId, grants]));

@@ -1,4 +1,5 @@
 import { batched } from './batched.js';
+import { DatabaseUnavailable, type Sql } from './database.js';
 import type { Grant } from './grants.js';
 
 type Times = 'lastReadAt' | 'refreshedAt' | 'expiresAt';
@@ -36,8 +37,22 @@ export const findServableGrant = batched<string, ServableGrant>(async (sql, cust
   ]);
 });
 
+const REST_AFTER_REFUSAL_MS = 5000;
+const marksRestUntil = new WeakMap<Sql, number>();
+
+/** If Postgres takes no writes, the mark is left to a later read, because the token is good all the same. */
+export async function markRead(sql: Sql, mark: { grant: ServableGrant; now: Date }): Promise<void> {
+  if (Date.now() < (marksRestUntil.get(sql) ?? 0)) return;
+  try {
+    await writeMark(sql, mark);
+  } catch (error) {
+    if (!(error instanceof DatabaseUnavailable)) throw error;
+    marksRestUntil.set(sql, Date.now() + REST_AFTER_REFUSAL_MS);
+  }
+}
+
 /** A row that is locked is left to a later read, so that no reader waits on a writer. */
-export const markRead = batched<{ grant: ServableGrant; now: Date }, never>(async (sql, marks) => {
+const writeMark = batched<{ grant: ServableGrant; now: Date }, never>(async (sql, marks) => {
   await sql.query(
     `update grants set last_read_at = due.at
      from (select id, at from grants join unnest($1::bigint[], $2::timestamptz[], $3::timestamptz[]) mark (id, seen, at) using (id)

@@ -1,6 +1,11 @@
 import { asyncLocalStorage } from '@temporalio/activity';
 import { pino, type DestinationStream, type Logger } from 'pino';
 
+/** The fields of a log line about a workflow. */
+export function aboutWorkflow(workflowId: string): { workflowId: string; customerId: string | undefined } {
+  return { workflowId, customerId: /^(?:onboarding|tokens)\/(.+)/.exec(workflowId)?.[1] };
+}
+
 export function createLogger(level: string, destination?: DestinationStream): Logger {
   return pino(
     {
@@ -8,9 +13,7 @@ export function createLogger(level: string, destination?: DestinationStream): Lo
       timestamp: pino.stdTimeFunctions.isoTime,
       mixin() {
         const workflowId = asyncLocalStorage.getStore()?.info.workflowExecution?.workflowId;
-        return workflowId
-          ? { workflowId, customerId: /^(?:onboarding|tokens)\/(.+)/.exec(workflowId)?.[1] }
-          : {};
+        return workflowId ? aboutWorkflow(workflowId) : {};
       },
       formatters: { level: (label) => ({ level: label }) },
       serializers: {

@@ -12,12 +12,21 @@ export interface FleetMeasures {
   reasons: { reason: Reason; count: number }[];
   refreshes: { lagSeconds: number; oldestUnusedSeconds: number };
   webhooks: { backlog: number; oldestSeconds: number };
+  failingRuns: { count: number };
+}
+
+/** What this process found when it last tried. */
+interface ProcessHealth {
+  postgresWritable: boolean;
+  temporal: boolean;
+  workers?: boolean;
 }
 
 export interface Metrics {
   countCall: (operation: string, accessPoint: string, outcome: string) => void;
-  /** This process's counters, then the fleet's gauges if they could be read. */
-  text: (fleet: FleetMeasures | undefined) => Promise<string>;
+  countPostgresError: () => void;
+  /** This process's counters and health, then the fleet's gauges if they could be read. */
+  text: (health: ProcessHealth, fleet: FleetMeasures | undefined) => Promise<string>;
 }
 
 export function createMetrics(): Metrics {
@@ -29,27 +38,41 @@ export function createMetrics(): Metrics {
     labelNames: ['operation', 'shard', 'outcome'],
     registers: [registry],
   });
+  const postgresErrors = new Counter({
+    name: 'sign_postgres_errors_total',
+    help: 'Statements and connections of this process that Postgres refused or did not answer.',
+    registers: [registry],
+  });
 
   return {
+    countPostgresError: () => postgresErrors.inc(),
+
     countCall(operation, accessPoint, outcome) {
       const shard = shardOf(accessPoint);
       if (shards.size < MOST_SHARDS) shards.add(shard);
       adobeCalls.inc({ operation, shard: shards.has(shard) ? shard : 'other', outcome });
     },
 
-    async text(fleet) {
-      return (await registry.metrics()) + (await gaugesOf(fleet).metrics());
+    async text(health, fleet) {
+      return (await registry.metrics()) + (await gaugesOf(health, fleet).metrics());
     },
   };
 }
 
-function gaugesOf(fleet: FleetMeasures | undefined): Registry {
+function gaugesOf(health: ProcessHealth, fleet: FleetMeasures | undefined): Registry {
   const registry = new Registry();
   function gauge(name: string, help: string, ...labelNames: string[]): Gauge {
     return new Gauge({ name: `sign_${name}`, help, labelNames, registers: [registry] });
   }
 
   gauge('postgres_up', 'Whether the gauges could be read from Postgres.').set(fleet ? 1 : 0);
+  gauge('postgres_writable', 'Whether this process can write to Postgres.').set(
+    Number(health.postgresWritable),
+  );
+  gauge('temporal_up', 'Whether this process reaches its Temporal namespace.').set(Number(health.temporal));
+  gauge('workers_polling', 'Whether this process runs workers that have started.').set(
+    health.workers ? 1 : 0,
+  );
   if (!fleet) return registry;
 
   // Every label is given a value, so that a count that falls to nothing does not vanish.
@@ -68,5 +91,6 @@ function gaugesOf(fleet: FleetMeasures | undefined): Registry {
   );
   gauge('webhook_backlog', 'Events that are yet to be delivered.').set(webhooks.backlog);
   gauge('webhook_oldest_seconds', 'How long the oldest of them has waited.').set(webhooks.oldestSeconds);
+  gauge('workflows_failing', 'Open workflows whose task is failing.').set(fleet.failingRuns.count);
   return registry;
 }

@@ -45,7 +45,7 @@ export function connectToTemporal({ namespace, ...server }: Settings['temporal']
   }
 
   async function ping(): Promise<void> {
-    await ask(() => connection.workflowService.getSystemInfo({}));
+    await ask(() => connection.workflowService.describeNamespace({ namespace }));
   }
 
   return { connection, namespace, ask, ping, close: () => connection.close() };

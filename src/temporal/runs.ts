@@ -20,6 +20,7 @@ export interface OpenRun extends RunKey {
   startedAt: Date;
   /** The epoch that we started it for. A partner's own run has none, nor has one from release 0.1.0. */
   epoch: string | undefined;
+  lastTaskFailed: boolean;
   /** Its workflow task keeps failing, so it acts on nothing. */
   isFailing: boolean;
   /** It waits for a timer or a signal, with no step under way. */
@@ -29,6 +30,8 @@ export interface OpenRun extends RunKey {
 export interface Runs {
   /** Nothing if no run with this id is open. */
   describeRun: (workflowId: string) => Promise<OpenRun | undefined>;
+  /** Nothing if the run is not in Temporal's list, or not yet. */
+  findWorkflowId: (runId: string) => Promise<string | undefined>;
   /** Ends this run, and never a later one with the same workflow id. */
   terminateRun: (run: RunKey, why: string) => Promise<void>;
   /** Deletes every run with this id, open or closed, with its history. */
@@ -82,9 +85,16 @@ export function createRuns({ connection, namespace, ask }: TemporalConnection): 
         runId: info.execution?.runId ?? '',
         startedAt: dateOf(info.startTime),
         epoch: readEpochMemo(info.memo?.fields),
+        lastTaskFailed: (pendingWorkflowTask?.attempt ?? 0) > 1,
         isFailing: (pendingWorkflowTask?.attempt ?? 0) >= ATTEMPTS_THAT_MEAN_FAILING,
         isIdle: !pendingWorkflowTask && pendingActivities.length === 0,
       };
+    },
+
+    async findWorkflowId(runId) {
+      const query = `RunId = ${JSON.stringify(runId)}`;
+      const { executions } = await ask(() => service.listWorkflowExecutions({ namespace, query }));
+      return executions[0]?.execution?.workflowId ?? undefined;
     },
 
     async terminateRun({ workflowId, runId }, why) {

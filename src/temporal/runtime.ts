@@ -6,6 +6,25 @@ import type { Logger } from 'pino';
 
 let installed: Promise<string> | undefined;
 
+/** What the native core logs, for the first failure in a row, whatever made the task fail. */
+const TASK_FAILED = 'Failing workflow task';
+
+type TaskFailureListener = (failure: { runId: string; message: string }) => void;
+
+const taskFailureListeners = new Set<TaskFailureListener>();
+
+/** Hears of every workflow task that fails in this process. Returns a function that ends that. */
+export function onWorkflowTaskFailure(listener: TaskFailureListener): () => void {
+  taskFailureListeners.add(listener);
+  return () => taskFailureListeners.delete(listener);
+}
+
+/** The core prints the whole failure, which can hold payloads. Only its message is passed on. */
+function announceTaskFailure({ runId, failure }: Record<string, unknown>): void {
+  const message = /message: "((?:[^"\\]|\\.){0,500})/.exec(String(failure))?.[1] ?? 'See its history.';
+  for (const listener of taskFailureListeners) listener({ runId: String(runId), message });
+}
+
 /** Sends the SDK's log to ours, and leaves signals to the command. It can be done once in a process. */
 export async function installRuntime(log: Logger): Promise<void> {
   installed ??= install(log);
@@ -29,9 +48,14 @@ async function install(log: Logger): Promise<string> {
   await once(probe.close(), 'close');
 
   const write = (level: LogLevel, message: string, meta: LogMetadata = {}) => {
-    const { workflowId, activityType, attempt, taskQueue, error } = meta as Record<string, unknown>;
-    // The SDK's INFO is its own life cycle, and we have logged why an activity failed.
-    const routine = level === 'INFO' || message === 'Activity failed';
+    if (message === TASK_FAILED) return announceTaskFailure(meta);
+    const { workflowId, activityType, attempt, taskQueue, error, sdkComponent } = meta as Record<
+      string,
+      unknown
+    >;
+    // The SDK's INFO is its own life cycle, its core warns of what it retries, and we have logged why an activity failed.
+    const isCoreWarning = level === 'WARN' && sdkComponent === 'core';
+    const routine = level === 'INFO' || isCoreWarning || message === 'Activity failed';
     const ours = routine ? 'debug' : (level.toLowerCase() as Lowercase<LogLevel>);
     log[ours]({ workflowId, activityType, attempt, taskQueue, err: error }, message);
   };
@@ -47,7 +71,7 @@ async function install(log: Logger): Promise<string> {
       error: at('ERROR'),
     },
     telemetryOptions: {
-      logging: { filter: { core: 'ERROR', other: 'ERROR' }, forward: {} },
+      logging: { filter: { core: 'WARN', other: 'ERROR' }, forward: {} },
       metrics: { prometheus: { bindAddress } },
     },
   });

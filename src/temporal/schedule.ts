@@ -2,7 +2,22 @@ import { ScheduleAlreadyRunning, ScheduleClient, ScheduleNotFoundError } from '@
 import { TOKENS_QUEUE } from '../contract/workflows.js';
 import type { TemporalConnection } from './connection.js';
 
-const RECONCILE_SCHEDULE = 'sign-reconcile';
+export const RECONCILE_SCHEDULE = 'sign-reconcile';
+
+export async function findScheduleState({
+  connection,
+  namespace,
+  ask,
+}: TemporalConnection): Promise<'running' | 'paused' | 'missing'> {
+  const handle = new ScheduleClient({ connection, namespace }).getHandle(RECONCILE_SCHEDULE);
+  try {
+    const { state } = await ask(() => handle.describe());
+    return state.paused ? 'paused' : 'running';
+  } catch (error) {
+    if (error instanceof ScheduleNotFoundError) return 'missing';
+    throw error;
+  }
+}
 
 /**
  * Creates the schedule and runs it at once if it is missing. With `update`, one that exists gets this

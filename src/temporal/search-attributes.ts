@@ -39,7 +39,8 @@ export function howToAdd(namespace: string, names: string[]): string {
 export async function registerSearchAttributes(temporal: TemporalConnection, log: Logger): Promise<boolean> {
   const { connection, namespace, ask } = temporal;
   const refused: string[] = [];
-  for (const { name } of Object.values(SEARCH_ATTRIBUTES)) {
+  // Temporal logs a warning whenever it is asked to add one that it has.
+  for (const name of await missingSearchAttributes(temporal)) {
     const add = () =>
       connection.operatorService.addSearchAttributes({ namespace, searchAttributes: { [name]: KEYWORD } });
     if (!(await ask(() => isAccepted(add)))) refused.push(name);

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Status } from '../contract/status.js';
 import { msBetween, SECOND } from '../contract/time.js';
+import { DatabaseUnavailable } from '../store/database.js';
 import { pollUntil } from '../store/poll.js';
 import type { Renewable } from '../store/renewals.js';
 import type { TokenDependencies } from './dependencies.js';
@@ -50,8 +51,7 @@ export async function serveOrRenew<Stored extends Renewable & { apiAccessPoint: 
       const order = { forceLookUp: need.forced, allowanceUsedUntil };
       const key = `renew ${seen.customerId} ${seen.id} ${seen.version}`;
       const renewal = shared.once(key, () => renewOrWaitForOther(seen, order, source));
-      const waitMs = servesAsFallback(seen, need, now()) ? WAIT_WITH_FALLBACK_MS : LONGEST_WAIT_MS;
-      await Promise.race([renewal, sleep(waitMs, null, { ref: false })]);
+      await waitForRenewal(renewal, servesAsFallback(seen, need, now()));
     }
   }
 
@@ -63,6 +63,16 @@ export async function serveOrRenew<Stored extends Renewable & { apiAccessPoint: 
     cause: { reason: stored.failureReason ?? 'adobe_unavailable', adobeCode: stored.failureCode },
     retryAfterMs: stored.retryAt ? msBetween(now(), stored.retryAt) : 0,
   };
+}
+
+/** A reader whose token is still valid waits less, and does not mind if Postgres cannot store a new one. */
+async function waitForRenewal(renewal: Promise<void>, hasFallback: boolean): Promise<void> {
+  const waitMs = hasFallback ? WAIT_WITH_FALLBACK_MS : LONGEST_WAIT_MS;
+  try {
+    await Promise.race([renewal, sleep(waitMs, null, { ref: false })]);
+  } catch (error) {
+    if (!(hasFallback && error instanceof DatabaseUnavailable)) throw error;
+  }
 }
 
 /** Ends when this process or another has tried. */

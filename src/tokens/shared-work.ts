@@ -1,20 +1,42 @@
+export class ProcessStopping extends Error {
+  override name = 'ProcessStopping';
+}
+
 /** Work that callers in one process share, and that a shutdown lets finish though its callers have gone. */
 export interface SharedWork {
   /** Starts the work, or joins the work that is running under this key. */
   once<Result>(key: string, work: () => Promise<Result>): Promise<Result>;
+  /** Runs work that is shared with nobody, but that a shutdown must not cut short. */
+  protect<Result>(work: () => Promise<Result>): Promise<Result>;
+  /** For just before a call whose answer would be lost for good if the process ended first. */
+  refuseIfStopping(): void;
+  beginStopping(): void;
   /** Resolves when nothing is running. */
   drain(): Promise<void>;
 }
 
 export function createSharedWork(): SharedWork {
-  const running = new Map<string, Promise<unknown>>();
+  const running = new Map<string | symbol, Promise<unknown>>();
+  let isStopping = false;
+
+  function once<Result>(key: string | symbol, work: () => Promise<Result>): Promise<Result> {
+    const joined = running.get(key);
+    if (joined) return joined as Promise<Result>;
+    const started = work().finally(() => running.delete(key));
+    running.set(key, started);
+    return started;
+  }
+
   return {
-    once<Result>(key: string, work: () => Promise<Result>) {
-      const joined = running.get(key);
-      if (joined) return joined as Promise<Result>;
-      const started = work().finally(() => running.delete(key));
-      running.set(key, started);
-      return started;
+    once,
+    protect: (work) => once(Symbol(), work),
+
+    refuseIfStopping() {
+      if (isStopping) throw new ProcessStopping('This replica is stopping, and leaves the call to another.');
+    },
+
+    beginStopping() {
+      isStopping = true;
     },
 
     async drain() {

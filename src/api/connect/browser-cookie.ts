@@ -2,6 +2,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify';
 import { fingerprint, randomSecret } from '../../crypto/secrets.js';
 import type { Settings } from '../../settings/settings.js';
 import { pathPrefixOf } from '../http/path-prefix.js';
+import { clearOldConnectCookies } from './old-cookies.js';
 
 const LIFE_SECONDS = 2 * 3600;
 
@@ -21,6 +22,7 @@ export function browserCookie(settings: Settings, state: string): BrowserCookie 
   const nameAt = (at: string) => `${namePrefix(secure, at)}sign-connect-${fingerprint(state).slice(0, 12)}`;
   return {
     set(reply, linkToken) {
+      clearOldConnectCookies(reply, { path, secure });
       const value = `${linkToken}.${randomSecret()}`;
       reply.setCookie(nameAt(path), value, {
         path,

@@ -2,6 +2,8 @@ import { STATUS_CODES } from 'node:http';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import {
+  DatabaseBusy,
+  DatabaseReadOnly,
   DatabaseUnavailable,
   Refusal,
   TemporalUnavailable,
@@ -45,9 +47,15 @@ const STATUS_OF_REFUSAL: Partial<Record<RefusalCode, number>> = {
   user_unavailable: 503,
 };
 
-function unavailable(code: string, server: string): Problem {
-  const detail = `${server} cannot be reached. It is safe to repeat the request.`;
+function unavailable(code: string, cause: string): Problem {
+  const detail = `${cause} It is safe to repeat the request.`;
   return new Problem(503, code, detail, { retryAfterMs: 2000 });
+}
+
+function describeDatabaseTrouble(error: DatabaseUnavailable): string {
+  if (error instanceof DatabaseReadOnly) return 'Postgres is read-only.';
+  if (error instanceof DatabaseBusy) return 'Another transaction in Postgres holds a lock that this needs.';
+  return 'Postgres cannot be reached.';
 }
 
 export function toProblem(error: unknown, request: FastifyRequest): Problem {
@@ -57,11 +65,11 @@ export function toProblem(error: unknown, request: FastifyRequest): Problem {
   }
   if (error instanceof DatabaseUnavailable) {
     request.log.warn(error.message);
-    return unavailable('database_unavailable', 'Postgres');
+    return unavailable('database_unavailable', describeDatabaseTrouble(error));
   }
   if (error instanceof TemporalUnavailable) {
     request.log.warn(error.message);
-    return unavailable('temporal_unavailable', 'Temporal');
+    return unavailable('temporal_unavailable', 'Temporal cannot be reached.');
   }
 
   // Fastify's own errors carry a status.

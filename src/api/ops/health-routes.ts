@@ -7,7 +7,12 @@ const tags = ['Health'];
 
 const Readiness = z.object({
   status: z.enum(['ready', 'degraded', 'not_ready']),
-  checks: z.object({ postgres: z.boolean(), temporal: z.boolean(), workers: z.boolean().optional() }),
+  checks: z.object({
+    postgres: z.boolean(),
+    postgresWritable: z.boolean(),
+    temporal: z.boolean(),
+    workers: z.boolean().optional(),
+  }),
 });
 
 export function healthRoutes(
@@ -38,7 +43,7 @@ export function healthRoutes(
         operationId: 'getReadiness',
         summary: 'The process can do its work',
         description:
-          'Without Temporal the API is `degraded` but answers 200, because it still serves tokens.',
+          'Without Temporal, or while Postgres is read-only, the API is `degraded` but answers 200, because it still serves tokens.',
         response: { 200: Readiness, 503: Readiness },
       },
     },

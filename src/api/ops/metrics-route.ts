@@ -5,9 +5,12 @@ import type { App } from '../http/app.js';
 export function metricsRoute(
   app: App,
   deps: Dependencies,
-  sdkMetrics: () => Promise<string> | undefined,
+  workers: () => { isPolling: () => boolean; sdkMetrics: () => Promise<string> } | undefined,
 ): void {
-  const scrape = async () => (await readMetrics(deps)) + ((await sdkMetrics()) ?? '');
+  async function scrape(): Promise<string> {
+    const ours = await readMetrics(deps, workers()?.isPolling());
+    return ours + ((await workers()?.sdkMetrics()) ?? '');
+  }
 
   app.get('/metrics', { schema: { hide: true } }, async (_request, reply) =>
     reply.type('text/plain; version=0.0.4').send(await deps.shared.once('metrics', scrape)),

@@ -1,6 +1,8 @@
 import { Command } from 'commander';
 import type { Platform } from '../../contract/platform.js';
+import { ROLES, type Role } from '../../settings/roles.js';
 import type { Settings } from '../../settings/settings.js';
+import { someOf } from '../arguments.js';
 import { environmentOfService } from '../environment.js';
 import { asTerminalJson, asTerminalText } from '../terminal-text.js';
 import type { Finding } from './check.js';
@@ -17,11 +19,12 @@ const LOAD_PLATFORM_CHECKS: Record<Platform, () => Promise<Checks>> = {
 
 export const doctorCommand = new Command('doctor')
   .description('check the settings, Postgres, Temporal and Adobe; it changes and creates nothing')
+  .option('--role <roles>', `check only what these of ${ROLES.join(',')} need (default: all)`, someOf(ROLES))
   .option('--json', 'print JSON')
   .addHelpText('after', '\nExits 1 if a check failed.')
-  .action(async ({ json }: { json?: boolean }) => {
+  .action(async ({ json, role }: { json?: boolean; role?: Role[] }) => {
     const findings: Finding[] = [];
-    for await (const finding of runChecks()) {
+    for await (const finding of runChecks(role)) {
       findings.push(finding);
       if (!json) console.log(describeFinding(finding));
     }
@@ -34,12 +37,12 @@ function describeFinding({ result, check, detail, fix }: Finding): string {
   return asTerminalText(fix ? `${headline}\n    Fix: ${fix}` : headline);
 }
 
-async function* runChecks(): AsyncGenerator<Finding> {
+async function* runChecks(roles: Role[] | undefined): AsyncGenerator<Finding> {
   const { readSettings } = await import('../../settings/settings.js');
   const { createLogger } = await import('../../telemetry/log.js');
   let settings;
   try {
-    settings = readSettings(environmentOfService());
+    settings = readSettings(environmentOfService(), roles);
   } catch (error) {
     const fix = 'Set these in the environment or in .env. docs/settings.md describes each.';
     yield { check: 'settings', result: 'failed', detail: (error as Error).message, fix };
@@ -48,6 +51,7 @@ async function* runChecks(): AsyncGenerator<Finding> {
   yield { check: 'settings', result: 'ok', detail: 'All are valid.' };
   yield* (await import('./database.js')).checkDatabase(settings, createLogger('silent'));
   yield* (await import('./temporal.js')).checkTemporal(settings);
+  if (settings.roles.every((role) => role === 'callback')) return;
   for (const platform of settings.platforms) {
     const checkPlatform = await LOAD_PLATFORM_CHECKS[platform]();
     yield* checkPlatform(settings);

@@ -1,7 +1,8 @@
 import type { Logger } from 'pino';
-import { inspectDatabase } from '../../operations/inspect-database.js';
+import { inspectDatabase, type DatabaseInspection } from '../../operations/inspect-database.js';
 import type { Settings } from '../../settings/settings.js';
-import { check, failed, ok, warning, type Finding } from './check.js';
+import { describeVersions, RUN_MIGRATE } from '../../operations/schema.js';
+import { check, failed, ok, warning, type Finding, type Verdict } from './check.js';
 
 const RESTORE_KEY =
   'Put the key that encrypted the tokens in ENCRYPTION_KEYS. "keys status" says what needs which.';
@@ -24,15 +25,15 @@ export async function* checkDatabase(settings: Settings, log: Logger): AsyncGene
     const migrated = await check(
       'migrations',
       'Give the user in DATABASE_URL the right to read the schema.',
-      async () => {
-        const pending = await database.countPendingMigrations();
-        return pending === 0
-          ? ok('Up to date.')
-          : failed(`${pending} not yet applied.`, 'Start "serve" once; it applies them.');
-      },
+      () => checkMigrations(database),
     );
     yield migrated;
-    if (migrated.result !== 'ok') return;
+    if (migrated.result === 'failed') return;
+
+    yield check('writes', 'Give the role in DATABASE_URL the right to change our tables.', () =>
+      checkWrites(database),
+    );
+    yield check('workflow tasks', 'Check the database.', () => checkWorkflowTasks(database));
 
     yield check('encryption keys', RESTORE_KEY, async () => {
       const { total, customerIds: unreadable } = await database.findUnreadableGrants();
@@ -52,6 +53,7 @@ export async function* checkDatabase(settings: Settings, log: Logger): AsyncGene
       return ok(`New customers go on ${platform}, and every stored customer's platform has its settings.`);
     });
 
+    if (!settings.roles.includes('api')) return;
     yield check('API keys', 'Check the database.', async () =>
       apiKey || (await database.hasLiveApiKey())
         ? ok('There is a key to call the API with.')
@@ -60,4 +62,29 @@ export async function* checkDatabase(settings: Settings, log: Logger): AsyncGene
   } finally {
     await database.close();
   }
+}
+
+async function checkMigrations(database: DatabaseInspection): Promise<Verdict> {
+  const versions = await database.readSchemaVersions();
+  const detail = describeVersions(versions);
+  if (versions.applied < versions.known) return failed(detail, RUN_MIGRATE);
+  if (versions.applied === versions.known) return ok(detail);
+  return warning(detail, 'That is expected during a rollout. After one, deploy the newer build here too.');
+}
+
+async function checkWrites(database: DatabaseInspection): Promise<Verdict> {
+  if (await database.isWritable()) return ok('Postgres takes them.');
+  return failed(
+    'Postgres is read-only, so tokens are served only until they expire.',
+    'Point DATABASE_URL at the primary. If it is the primary, look at its disk and at default_transaction_read_only.',
+  );
+}
+
+async function checkWorkflowTasks(database: DatabaseInspection): Promise<Verdict> {
+  const { count, workflowIds } = await database.summarizeFailingRuns();
+  if (count === 0) return ok('No worker knows of one that is failing.');
+  return failed(
+    `They are failing in ${count} workflows, such as ${workflowIds.map((id) => JSON.stringify(id)).join(', ')}.`,
+    'Find "A workflow task failed" in the workers\' log. If a deploy caused it, roll back; if not, terminate those runs and run "reconcile".',
+  );
 }

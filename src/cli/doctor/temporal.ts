@@ -1,6 +1,7 @@
 import proto from '@temporalio/proto';
 import { ONBOARDING_QUEUE, TOKENS_QUEUE } from '../../contract/workflows.js';
 import type { Settings } from '../../settings/settings.js';
+import { findScheduleState, RECONCILE_SCHEDULE } from '../../temporal/schedule.js';
 import { howToAdd, missingSearchAttributes } from '../../temporal/search-attributes.js';
 import { dateOf } from '../../temporal/time.js';
 import { connectWorkflows, type Workflows } from '../../temporal/workflows.js';
@@ -24,6 +25,7 @@ export async function* checkTemporal({ temporal, keyring }: Settings): AsyncGene
     if (reached.result !== 'ok') return;
 
     yield check('search attributes', fixConnection, () => checkSearchAttributes(workflows));
+    yield check('reconciliation', fixConnection, () => checkSchedule(workflows));
     for (const queue of [ONBOARDING_QUEUE, TOKENS_QUEUE]) {
       yield check(`pollers of ${queue}`, fixConnection, () => checkPollers(workflows, queue));
     }
@@ -36,6 +38,20 @@ async function checkSearchAttributes(workflows: Workflows): Promise<Verdict> {
   const missing = await missingSearchAttributes(workflows);
   if (missing.length === 0) return ok('Both are there.');
   return warning(`Missing: ${missing.join(', ')}.`, howToAdd(workflows.namespace, missing));
+}
+
+async function checkSchedule(workflows: Workflows): Promise<Verdict> {
+  switch (await findScheduleState(workflows)) {
+    case 'running':
+      return ok('Its schedule is on.');
+    case 'missing':
+      return warning('It has no schedule.', 'Start a worker, which creates it.');
+    case 'paused':
+      return warning(
+        'Its schedule is paused, so no lost or stuck workflow is repaired.',
+        `temporal schedule toggle --unpause --schedule-id ${RECONCILE_SCHEDULE} --namespace ${workflows.namespace}`,
+      );
+  }
 }
 
 async function checkPollers({ connection, namespace, ask }: Workflows, queue: string): Promise<Verdict> {

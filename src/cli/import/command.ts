@@ -42,13 +42,16 @@ async function importFile(file: string, options: Options): Promise<void> {
     return showDryRun(output, planned, bad);
   }
 
-  await withDependencies(async (deps) => {
-    const { planned, refused } = await plan(deps, rows);
-    if (options.dryRun) return showDryRun(output, planned, [...bad, ...refused]);
-    refuseBadRows(output, [...bad, ...refused]);
-    const { runImport } = await import('./run.js');
-    await runImport(deps, rows, output);
-  });
+  await withDependencies(
+    async (deps) => {
+      const { planned, refused } = await plan(deps, rows);
+      if (options.dryRun) return showDryRun(output, planned, [...bad, ...refused]);
+      refuseBadRows(output, [...bad, ...refused]);
+      const { runImport } = await import('./run.js');
+      await runImport(deps, rows, output);
+    },
+    { onlyReads: options.dryRun },
+  );
 }
 
 async function plan(deps: Dependencies, rows: Row[]): Promise<{ planned: PlannedRow[]; refused: BadRow[] }> {

@@ -27,18 +27,28 @@ interface Code {
  * Throws while another try could work. Safe to repeat.
  */
 export async function exchangeCode(deps: OAuthDependencies, customer: Customer, code: Code): Promise<void> {
-  const { db, log, now } = deps;
   const key = { customerId: customer.id, codeHash: fingerprint(code.code) };
   const consent = await waitForEarlierAttempt(deps, key);
   if (!consent || consent.outcome || consent.exchanged) return;
+  await deps.shared.protect(() =>
+    spendAndStore(deps, customer, { ...key, acceptedAt: consent.createdAt }, code),
+  );
+}
 
+async function spendAndStore(
+  deps: OAuthDependencies,
+  customer: Customer,
+  { acceptedAt, ...key }: ConsentKey & { codeHash: string; acceptedAt: Date },
+  code: Code,
+): Promise<void> {
+  const { db, log, now } = deps;
   let tokens: NewGrant;
   try {
     tokens = await spendCode(deps, key, code);
   } catch (error) {
     if (!(error instanceof AdobeError)) throw error;
     await setInFlight(db, key, false);
-    if (!isCodeDead(error, msBetween(consent.createdAt, now()))) throw error;
+    if (!isCodeDead(error, msBetween(acceptedAt, now()))) throw error;
     const { adobeCode } = reportFailure(log, customer.id, error);
     await withCustomerInEpoch(db, customer, (tx, locked) =>
       markCodeExpired(tx, locked, key.codeHash, adobeCode),
@@ -67,11 +77,12 @@ function waitForEarlierAttempt(
 
 /** Tries the shard that the redirect named, and else the partner's own. */
 async function spendCode(
-  { db, sign, partner, keyring, now }: OAuthDependencies,
+  { db, sign, partner, keyring, now, shared }: OAuthDependencies,
   key: ConsentKey & { codeHash: string },
   { code, apiAccessPoint }: Code,
 ): Promise<NewGrant> {
   async function exchangeAt(host: string): Promise<NewGrant> {
+    shared.refuseIfStopping();
     await setInFlight(db, key, true);
     const askedAt = now();
     const reply = await sign.exchange(host, code);

@@ -1,0 +1,92 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Client } from '@temporalio/client';
+import { expect, onTestFinished, test } from 'vitest';
+import { createPayloadCodec, parseKeyring } from '../../src/index.js';
+import { signalsIn } from '../support/inspect.js';
+import { until, useStack } from '../support/stack.js';
+
+const stack = useStack({ env: { RECONCILE_EVERY: '1s' } });
+
+const metrics = async (copy = stack) => (await copy.api('GET', '/metrics')).text;
+
+async function doctorOn(check) {
+  const { stdout } = await stack.run(['doctor', '--json']);
+  return JSON.parse(stdout).find((finding) => finding.check === check);
+}
+
+test('while all is well, neither Temporal nor the workers log a warning', async () => {
+  const temporalLog = () => readFileSync(join(stack.dir, 'temporal', 'temporal.log'), 'utf8');
+  const schedule = stack.client.schedule.getHandle('sign-reconcile');
+  const passes = async () => (await schedule.describe().catch(() => undefined))?.info.numActionsTaken;
+  await stack.customer().connected();
+  const [passesBefore, logBefore, linesBefore] = [await until(passes), temporalLog(), stack.logs.length];
+
+  await stack.serve({ roles: ['worker'] });
+  await until(async () => (await passes()) >= passesBefore + 3);
+  const added = temporalLog().slice(logBefore.length).split('\n');
+  // On a busy machine Temporal also says that it is slow, which is none of our doing.
+  expect(added.filter((line) => /level=(WARN|ERROR)/.test(line) && !/slow|latency/i.test(line))).toEqual([]);
+  expect(stack.logs.slice(linesBefore).filter((line) => /"level":"(warn|error)"/.test(line))).toEqual([]);
+});
+
+test('a wake whose argument went through our own codec is understood, and a later disconnect is revoked', async () => {
+  const customer = await stack.customer().connected();
+  const payloadCodecs = [createPayloadCodec(parseKeyring(stack.env.ENCRYPTION_KEYS))];
+  const partner = new Client({ connection: stack.client.connection, dataConverter: { payloadCodecs } });
+  await until(() =>
+    customer
+      .tokenWorkflow()
+      .describe()
+      .catch(() => false),
+  );
+  await partner.workflow.getHandle(`tokens/${customer.id}`).signal('wake', 0);
+
+  await customer.disconnect();
+  await customer.tokenWorkflow().result();
+  const history = await customer.tokenWorkflow().fetchHistory();
+  expect(signalsIn(history)).toContain('wake');
+  expect(history.events.filter((event) => event.workflowTaskFailedEventAttributes)).toEqual([]);
+  expect(customer.adobeGrants()).toMatchObject([{ revoked: true }]);
+});
+
+test('a workflow whose task fails is logged, counted and found by doctor, until it has ended', async () => {
+  const options = { workflowId: 'tokens/stuck', taskQueue: 'sign-tokens' };
+  const handle = await stack.client.workflow.start('aTypeThatWeLack', options);
+
+  await expect.poll(metrics).toContain('sign_workflows_failing 1\n');
+  const lines = stack.logs.filter((line) => line.includes(handle.firstExecutionRunId)).map(JSON.parse);
+  expect(lines.filter(({ level }) => level === 'error')).toEqual(
+    expect.arrayContaining([
+      expect.objectContaining({ msg: expect.stringMatching(/^A workflow task failed: .*aTypeThatWeLack/) }),
+      expect.objectContaining({ workflowId: 'tokens/stuck', customerId: 'stuck' }),
+    ]),
+  );
+  expect(await doctorOn('workflow tasks')).toMatchObject({
+    result: 'failed',
+    detail: expect.stringContaining('"tokens/stuck"'),
+  });
+
+  await handle.terminate();
+  await expect.poll(metrics).toContain('sign_workflows_failing 0\n');
+});
+
+test('the metrics say whether a replica polls for tasks, and whether it reaches Temporal', async () => {
+  expect(await metrics()).toMatch(/^sign_temporal_up 1$[^]*^sign_workers_polling 1$/m);
+  const api = await stack.serve({ roles: ['api'], env: { TEMPORAL_NAMESPACE: 'missing' } });
+  expect(await metrics(api)).toMatch(/^sign_temporal_up 0$[^]*^sign_workers_polling 0$/m);
+});
+
+test('a SIGTERM waits for an exchange for as long as SIGN_TIMEOUT allows it', async () => {
+  const customer = await stack.customer().activated();
+  await stack.restart({ roles: ['api'] });
+  onTestFinished(() => stack.restart());
+  const worker = await stack.spawn({ roles: ['worker'], env: { SIGN_TIMEOUT: '60s' } });
+
+  // This is longer than a stop takes under the default SIGN_TIMEOUT.
+  stack.sim.addFault({ operation: 'token', kind: 'delay', ms: 19_000, times: 1 });
+  await stack.api('POST', `${customer.path}/consent`, { code: customer.code() });
+  await until(() => customer.calls('token').length);
+  expect((await worker.stop()).code).toBe(0);
+  expect(await customer.storedGrants()).toHaveLength(1);
+});
