@@ -6,6 +6,7 @@ import { PLATFORMS, type Platform } from '../contract/platform.js';
 import type { AccountType } from '../contract/request.js';
 import type { Keyring } from '../crypto/keyring.js';
 import { readProxyRules, type ForwardProxy, type ProxyRules } from '../outbound/proxy-rules.js';
+import type { Brand } from './brand.js';
 import { proxyForTemporal, proxyProblems, temporalTlsProblems } from './network.js';
 import { describeProblem } from './problems.js';
 import { ROLES, usesSetting, type Role } from './roles.js';
@@ -29,6 +30,7 @@ export interface Settings {
   trustProxy?: string[];
   /** The forward proxies that calls out go through. */
   proxyRules: ProxyRules;
+  brand: Brand;
   rateLimit: number;
   logLevel: Variables['LOG_LEVEL'];
   apiKey?: string;
@@ -130,6 +132,12 @@ function toSettings(values: Variables, roles: readonly Role[], env: Environment)
     publicUrl,
     trustProxy: values.TRUST_PROXY,
     proxyRules,
+    brand: {
+      name: values.BRAND_NAME ?? new URL(publicUrl).hostname,
+      logo: values.BRAND_LOGO_FILE,
+      color: values.BRAND_COLOR,
+      supportUrl: values.SUPPORT_URL,
+    },
     rateLimit: values.RATE_LIMIT,
     logLevel: values.LOG_LEVEL,
     apiKey: values.API_KEY,

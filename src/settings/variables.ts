@@ -2,9 +2,10 @@ import { z } from 'zod';
 import { PARTNER_SCOPES } from '../acrobat-sign/embed2.js';
 import { LONGEST_DOMAIN } from '../acrobat-sign/embed2-names.js';
 import { PLATFORMS, type Platform } from '../contract/platform.js';
-import { AccountType, CountryCode, Seats } from '../contract/request.js';
 import { DAY, HOUR, MINUTE, SECOND } from '../contract/time.js';
+import { AccountType, CountryCode, printable, Seats } from '../contract/request.js';
 import { parseKeyring } from '../crypto/keyring.js';
+import { helpLink, hexColor, logoFile } from './brand.js';
 import {
   bearerSecret,
   duration,
@@ -103,6 +104,10 @@ export const Variables = z.object({
   DEFAULT_COUNTRY_CODE: CountryCode.default('US'),
   DEFAULT_ACCOUNT_TYPE: AccountType.default('ENTERPRISE'),
   DEFAULT_SEATS: z.coerce.number('must be a whole number').pipe(Seats).default(1),
+  BRAND_NAME: printable(100).optional(),
+  BRAND_LOGO_FILE: logoFile.optional(),
+  BRAND_COLOR: hexColor.default('#1f55d6'),
+  SUPPORT_URL: helpLink.optional(),
   WEBHOOK_URL: httpUrl.optional(),
   WEBHOOK_SECRET: z
     .string()

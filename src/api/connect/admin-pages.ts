@@ -3,14 +3,18 @@ import type { Dependencies } from '../../operations/dependencies.js';
 import type { App } from '../http/app.js';
 import { callbackRoute } from './callback-route.js';
 import { connectRoutes } from './connect-routes.js';
-import { STYLE_HASH } from './page-frame.js';
+import { audienceOf } from './audience.js';
+import { styleSourceFor } from './style.js';
 import { troublePage } from './pages.js';
 import { servePages } from '../http/serve-pages.js';
 
 /** What a customer's admin sees. */
 export async function adminPages(app: App, deps: Dependencies): Promise<void> {
   await app.register(cookie);
-  await servePages(app, { styleSrc: [STYLE_HASH] }, troublePage);
+  const { brand } = deps.settings;
+  await servePages(app, { styleSrc: [styleSourceFor(brand)] }, (_problem, reply) =>
+    troublePage(audienceOf(reply, deps.settings), 'trouble'),
+  );
   connectRoutes(app, deps);
   callbackRoute(app, deps);
 }

@@ -4,8 +4,9 @@ import type { ConsentAnswer } from '../../contract/workflows.js';
 import { takeAnswer } from '../../operations/connect/take-answer.js';
 import type { Dependencies } from '../../operations/dependencies.js';
 import type { App } from '../http/app.js';
+import { audienceOf } from './audience.js';
 import { browserCookie } from './browser-cookie.js';
-import { badStatePage, failedPage, outcomePage, pendingPage } from './pages.js';
+import { outcomePage, pendingPage, troublePage } from './pages.js';
 import { withOutcome } from './return-url.js';
 
 const Redirect = z.object({
@@ -29,18 +30,19 @@ export function callbackRoute(app: App, deps: Dependencies): void {
 
   app.get('/oauth/callback', { schema: { hide: true }, exposeHeadRoute: false }, async (request, reply) => {
     const redirect = readRedirect(request.query);
-    if (!redirect) return reply.code(400).send(badStatePage());
+    if (!redirect) return reply.code(400).send(troublePage(audienceOf(reply, deps.settings), 'startAgain'));
 
     const { browserHash, linkToken } = browserCookie(deps.settings, redirect.state).read(request);
     const result = await takeAnswer(deps, { ...redirect, browserHash });
-    if (!result) return reply.code(400).send(badStatePage());
+    if (!result) return reply.code(400).send(troublePage(audienceOf(reply, deps.settings), 'startAgain'));
 
     const { customer, outcome } = result;
-    if (customer.status === 'failed') return reply.code(409).send(failedPage());
-    if (!outcome) return reply.code(202).send(pendingPage(customer));
+    const audience = audienceOf(reply, deps.settings, customer);
+    if (customer.status === 'failed') return reply.code(409).send(troublePage(audience, 'setUpFailed'));
+    if (!outcome) return reply.code(202).send(pendingPage(audience, customer));
 
     const { returnUrl } = customer.request;
     if (returnUrl) return reply.redirect(withOutcome(returnUrl, customer, outcome), 303);
-    return outcomePage(customer, outcome, `${publicUrl}/connect/${linkToken}`);
+    return outcomePage(audience, customer, outcome, `${publicUrl}/connect/${linkToken}`);
   });
 }

@@ -8,8 +8,9 @@ import {
 import { takesConsent } from '../../operations/consent.js';
 import type { Dependencies } from '../../operations/dependencies.js';
 import type { App } from '../http/app.js';
+import { audienceOf } from './audience.js';
 import { browserCookie } from './browser-cookie.js';
-import { connectPage, deadLinkPage, embed2Page, failedPage } from './pages.js';
+import { connectPage, embed2Page, pausedPage, troublePage } from './pages.js';
 import { withOutcome } from './return-url.js';
 
 const schema = { hide: true, params: z.object({ token: z.string() }) };
@@ -18,19 +19,26 @@ export function connectRoutes(app: App, deps: Dependencies): void {
   const { publicUrl } = deps.settings;
   const urlOf = (token: string) => `${publicUrl}/connect/${token}`;
 
+  app.get(
+    '/connect/paused',
+    { schema: { hide: true, querystring: z.object({ language: z.string().optional() }) } },
+    ({ query }, reply) => pausedPage(audienceOf(reply, deps.settings, undefined, query.language)),
+  );
+
   // This route changes nothing, because mail scanners open links.
   app.get('/connect/:token', { schema }, async ({ params: { token } }, reply) => {
     const customer = await findCustomerByLink(deps, token);
-    if (!customer) return reply.code(404).send(deadLinkPage());
-    if (customer.status === 'failed') return reply.code(409).send(failedPage());
-    if (takesConsent(customer)) return connectPage(customer, `${urlOf(token)}/authorize`);
+    const audience = audienceOf(reply, deps.settings, customer);
+    if (!customer) return reply.code(404).send(troublePage(audience, 'deadLink'));
+    if (customer.status === 'failed') return reply.code(409).send(troublePage(audience, 'setUpFailed'));
+    if (takesConsent(customer)) return connectPage(audience, customer, `${urlOf(token)}/authorize`);
 
     // With no consent to give, the link leads to where a consent would have.
     const { returnUrl } = customer.request;
     if (returnUrl && customer.status === 'connected') {
       return reply.redirect(withOutcome(returnUrl, customer, 'connected'), 303);
     }
-    return embed2Page(customer, `${urlOf(token)}/authorize`);
+    return embed2Page(audience, customer.status, `${urlOf(token)}/authorize`);
   });
 
   app.get(
@@ -38,8 +46,9 @@ export function connectRoutes(app: App, deps: Dependencies): void {
     { schema, exposeHeadRoute: false },
     async ({ params: { token } }, reply) => {
       const customer = await findCustomerByLink(deps, token);
-      if (!customer) return reply.code(404).send(deadLinkPage());
-      if (customer.status === 'failed') return reply.code(409).send(failedPage());
+      const audience = audienceOf(reply, deps.settings, customer);
+      if (!customer) return reply.code(404).send(troublePage(audience, 'deadLink'));
+      if (customer.status === 'failed') return reply.code(409).send(troublePage(audience, 'setUpFailed'));
 
       if (!takesConsent(customer)) {
         await reconnectWithoutConsent(deps, customer);
@@ -49,7 +58,9 @@ export function connectRoutes(app: App, deps: Dependencies): void {
       const state = randomSecret();
       const browserHash = browserCookie(deps.settings, state).set(reply, token);
       const authorizeUrl = await beginConsent(deps, customer, { state, browserHash });
-      return authorizeUrl ? reply.redirect(authorizeUrl) : reply.code(404).send(deadLinkPage());
+      return authorizeUrl
+        ? reply.redirect(authorizeUrl)
+        : reply.code(404).send(troublePage(audience, 'deadLink'));
     },
   );
 }

@@ -1,13 +1,13 @@
 export const STYLESHEET = `
-:root { color-scheme: light dark; --page: #f4f5f8; --card: #fff; --ink: #191c23; --soft: #596170; --line: #e0e3ea;
-  --accent: #1f55d6; --good: #15783a; --wait: #946200; --bad: #c0261d }
+:root { color-scheme: light dark; --page: #f4f5f8; --card: #fff; --ink: #191c23; --soft: #535b69; --line: #e0e3ea;
+  --accent: #1f55d6; --good: #11682f; --wait: #7d5200; --bad: #ad1f17 }
 @media (prefers-color-scheme: dark) {
   :root { --page: #111318; --card: #1a1d25; --ink: #eceef3; --soft: #a3abbb; --line: #2d323e;
     --accent: #7aa2ff; --good: #55c880; --wait: #e5b04c; --bad: #ff8178 }
 }
 * { box-sizing: border-box }
 body { margin: 0; background: var(--page); color: var(--ink); font: 15px/1.5 system-ui, sans-serif }
-a { color: var(--accent); text-decoration: none } a:hover { text-decoration: underline }
+a { color: var(--accent); text-decoration: none } a:hover, p a { text-decoration: underline }
 h1 { margin: 0; font-size: 1.5rem } h2 { margin: 0 0 .75rem; font-size: 1rem } p { margin: .35rem 0 }
 h1, p, dd, li { overflow-wrap: anywhere }
 code { font-size: .88em } .soft { color: var(--soft) }
@@ -15,7 +15,7 @@ header { background: var(--card); border-bottom: 1px solid var(--line) }
 header > div, main { max-width: 72rem; margin: auto; padding: .75rem 1rem }
 header > div, .row { display: flex; flex-wrap: wrap; gap: .6rem; align-items: center }
 header a { color: var(--ink); font-weight: 700 }
-header [role=search] { flex: 1 1 16rem; display: flex; gap: .5rem } header input { flex: 1; min-width: 0 }
+header [role=search] { flex: 1 1 16rem; min-width: 0; display: flex; gap: .5rem } header input { flex: 1; min-width: 0 }
 main { display: grid; gap: 1rem; grid-template-columns: minmax(0, 1fr); padding-block: 1.25rem }
 section { padding: 1rem 1.15rem; background: var(--card); border: 1px solid var(--line); border-radius: .7rem }
 .columns { display: grid; gap: 1rem; grid-template-columns: repeat(auto-fit, minmax(min(100%, 18rem), 1fr)) }

@@ -1,4 +1,5 @@
 import helmet from '@fastify/helmet';
+import type { FastifyReply } from 'fastify';
 import type { App } from './app.js';
 import { toProblem, type Problem } from './problems.js';
 
@@ -8,7 +9,7 @@ const HTML = 'text/html; charset=utf-8';
 export async function servePages(
   app: App,
   extraDirectives: Record<string, string[]>,
-  errorPage: (problem: Problem) => string,
+  errorPage: (problem: Problem, reply: FastifyReply) => string,
 ): Promise<void> {
   const none = ["'none'"];
   await app.register(helmet, {
@@ -33,6 +34,6 @@ export async function servePages(
   });
   app.setErrorHandler((error, request, reply) => {
     const problem = toProblem(error, request);
-    return reply.code(problem.status).type(HTML).send(errorPage(problem));
+    return reply.code(problem.status).type(HTML).send(errorPage(problem, reply));
   });
 }

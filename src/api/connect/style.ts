@@ -1,0 +1,46 @@
+import { createHash } from 'node:crypto';
+import type { Brand } from '../../settings/brand.js';
+import { textColorOn } from './contrast.js';
+
+// The brand's colour may be any, so it is only ever a background, under black or white and inside a border.
+const RULES = `
+:root { color-scheme: light dark; --page: #f3f4f7; --card: #fff; --ink: #1a1d24; --soft: #555d6d; --line: #dfe2e9 }
+@media (prefers-color-scheme: dark) {
+  :root { --page: #111318; --card: #1b1e26; --ink: #eceef3; --soft: #a5adbd; --line: #2f3441 }
+}
+* { box-sizing: border-box }
+body { margin: 0; padding: clamp(1rem, 6vh, 4rem) 1rem; background: var(--page); color: var(--ink);
+  font: 1rem/1.55 system-ui, sans-serif; overflow-wrap: anywhere }
+header, footer { max-width: 32rem; margin: auto }
+header { display: flex; flex-wrap: wrap; gap: .75rem; align-items: center; margin-bottom: 1rem; font-size: 1.15rem; font-weight: 700 }
+header img { height: 2.75rem; max-width: 100%; padding: .3rem; border-radius: .5rem; background: #fff; object-fit: contain }
+footer { margin-top: 1.25rem; text-align: center }
+footer strong { font-weight: inherit }
+main { max-width: 32rem; margin: auto; padding: clamp(1.25rem, 5vw, 2.5rem); background: var(--card);
+  border: 1px solid var(--line); border-radius: 1rem }
+h1 { margin: 0 0 .5rem; font-size: 1.5rem; line-height: 1.25 }
+p { margin: .75rem 0 0; color: var(--soft) }
+strong { color: var(--ink) }
+a { color: inherit }
+ol { margin: 1.5rem 0 0; padding: 0; list-style: none; counter-reset: step }
+li { position: relative; margin-top: 1.1rem; padding-left: 2.6rem; counter-increment: step }
+li p { margin-top: .1rem }
+li::before { content: counter(step); position: absolute; left: 0; width: 1.7rem; line-height: 1.6rem;
+  border: 1px solid var(--line); border-radius: 50%; text-align: center; font-weight: 600 }
+.button { display: block; margin-top: 1.75rem; padding: .8rem 1rem; border-radius: .6rem; background: var(--brand);
+  border: 1px solid var(--soft); color: var(--on-brand); font-weight: 600; text-align: center; text-decoration: none }
+.button:hover { text-decoration: underline }
+.mark { width: 2.75rem; margin-bottom: 1rem; border-radius: 50%; color: #fff; font-size: 1.4rem; font-weight: 700;
+  line-height: 2.75rem; text-align: center }
+.done { background: #17803d } .trouble { background: #b45309 } .waiting { background: #1f55d6 }
+small { display: block; margin-top: 1.25rem; color: var(--soft) }
+`;
+
+export function stylesheetFor({ color }: Brand): string {
+  return `:root { --brand: ${color}; --on-brand: ${textColorOn(color)} }${RULES}`;
+}
+
+/** What lets the stylesheet, and nothing else, through the content security policy. */
+export function styleSourceFor(brand: Brand): string {
+  return `'sha256-${createHash('sha256').update(stylesheetFor(brand)).digest('base64')}'`;
+}

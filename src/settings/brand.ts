@@ -1,0 +1,55 @@
+// Who is asking, on the pages that a customer's admin sees.
+import { readFileSync, statSync } from 'node:fs';
+import { z } from 'zod';
+import { parsedBy } from './formats.js';
+
+export interface Brand {
+  name: string;
+  /** A `data:` URL. */
+  logo?: string;
+  /** As `#rrggbb`. */
+  color: string;
+  supportUrl?: string;
+}
+
+/** The logo is part of every page, so that the pages load nothing from elsewhere. */
+const LARGEST_LOGO_BYTES = 100 * 1024;
+
+/** How each kind of file begins, read as Latin-1. */
+const IMAGE_TYPES = {
+  'image/png': /^\x89PNG/,
+  'image/jpeg': /^\xff\xd8\xff/,
+  'image/webp': /^RIFF.{4}WEBP/s,
+  'image/svg+xml': /^(?:\xef\xbb\xbf)?\s*<(?:svg\s|[?!][\s\S]*<svg\s)/,
+};
+
+function readLogo(path: string): string {
+  const file = statSync(path, { throwIfNoEntry: false });
+  if (!file?.isFile()) throw new Error('names no file');
+  if (file.size > LARGEST_LOGO_BYTES)
+    throw new Error(`must be a file of ${LARGEST_LOGO_BYTES / 1024} KiB at most`);
+
+  const bytes = readFileSync(path);
+  const text = bytes.toString('latin1');
+  const [type] = Object.entries(IMAGE_TYPES).find(([, beginning]) => beginning.test(text)) ?? [];
+  if (!type) throw new Error('must be a PNG, JPEG or WebP file, or an SVG file in UTF-8');
+  return `data:${type};base64,${bytes.toString('base64')}`;
+}
+
+/** The `#` may be left out, because it starts a comment in `.env`. */
+function readColor(text: string): string {
+  const digits = /^#?([\da-f]{3}|[\da-f]{6})$/.exec(text.toLowerCase())?.[1];
+  if (!digits) throw new Error('must be a colour in hex, such as 1f55d6');
+  return `#${digits.length === 3 ? digits.replace(/./g, '$&$&') : digits}`;
+}
+
+export const logoFile = parsedBy(readLogo);
+
+export const hexColor = parsedBy(readColor);
+
+export const helpLink = z
+  .string()
+  .refine(
+    (url) => /^(?:https?:\/\/|mailto:)\S+$/i.test(url) && URL.canParse(url),
+    'must be an http, https or mailto URL',
+  );

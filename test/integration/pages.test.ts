@@ -1,0 +1,138 @@
+// What the admin's pages and the console look like to people, screen readers and small phones.
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { faultsOf } from '../support/accessibility.js';
+import { launchBrowser, noBrowser } from '../support/browser.js';
+import { visit } from '../support/customer.js';
+import { embed2Customer } from '../support/embed2.js';
+import { API_KEY, useStack } from '../support/stack.js';
+
+const BRAND = {
+  BRAND_NAME: 'Example <Sign> & {email}',
+  BRAND_LOGO_FILE: 'test/fixtures/logo.svg',
+  BRAND_COLOR: '#ffd400',
+  SUPPORT_URL: 'https://help.example/sign?from=connect&a="b"',
+};
+
+describe.skipIf(noBrowser)('in a real browser', () => {
+  const stack = useStack({ env: BRAND });
+  let browser;
+  beforeAll(async () => void (browser = await launchBrowser()));
+  afterAll(() => browser?.close());
+
+  async function open(url, locale = 'en-US') {
+    const page = await browser.newPage({ locale });
+    page.setDefaultTimeout(60_000);
+    await page.goto(url);
+    return page;
+  }
+
+  test('the page says who is asking, with their logo, colour and help link', async () => {
+    const customer = await stack.customer({ company: '{brand} Ltd' }).activated();
+    const page = await open(await customer.link());
+
+    expect(await page.locator('main p').first().innerText()).toBe(
+      'Example <Sign> & {email} asks for access, so that it can send and track documents for signature on behalf of {brand} Ltd.',
+    );
+    expect(await page.locator('header img').evaluate((image) => image.naturalWidth)).toBeGreaterThan(0);
+    expect(await page.locator('footer a').getAttribute('href')).toBe(BRAND.SUPPORT_URL);
+    const colours = (button) =>
+      ['background-color', 'color'].map((name) => getComputedStyle(button).getPropertyValue(name));
+    expect(await page.locator('.button').evaluate(colours)).toEqual(['rgb(255, 212, 0)', 'rgb(0, 0, 0)']);
+  });
+
+  test("the language is the customer's, and else the browser's", async () => {
+    const [german, unknown] = await Promise.all([
+      stack.customer({ locale: 'de_DE' }).activated(),
+      stack.customer().activated(),
+    ]);
+    const inJapanese = async (url) => (await visit(url, '', { 'accept-language': 'ja' })).text;
+    expect(await inJapanese(await german.link())).toMatch(/lang="de".*Weiter zu Adobe/s);
+    expect(await inJapanese(await unknown.link())).toMatch(/lang="ja".*Adobe に進む/s);
+    expect(await inJapanese(`${stack.url}/connect/no-such-link`)).toContain(
+      'このリンクは使用できなくなりました',
+    );
+  });
+
+  test("the admin's pages pass axe and fit 320 px, in every language", async () => {
+    const customer = await stack.customer({ company: `شركة ${'Long'.repeat(20)}` }).activated();
+    const link = await customer.link();
+    const faults = [];
+    for (const locale of ['en', 'de', 'fr', 'es', 'it', 'nl', 'pt', 'ja']) {
+      const page = await open(link, locale);
+      faults.push(...(await faultsOf(page, `connect-${locale}`)));
+      await page.close();
+    }
+
+    const page = await open(`${stack.url}/connect/no-such-link`, 'nl');
+    faults.push(...(await faultsOf(page, 'dead-link')));
+    async function answer(name, options) {
+      const { url, cookie } = await customer.approve(options);
+      await page.setExtraHTTPHeaders({ cookie });
+      await page.goto(url.href);
+      faults.push(...(await faultsOf(page, name)));
+    }
+    await answer('denied', { deny: true });
+    await answer('done');
+    await page.goto(link);
+    faults.push(...(await faultsOf(page, 'already-connected')));
+    expect(faults).toEqual([]);
+  });
+
+  test('a page that waits reloads itself, and the admin can stop that', async () => {
+    const replica = await stack.serve({ roles: ['api'], env: { SIGN_PLATFORM: 'embed2' } });
+    const customer = embed2Customer(stack, { locale: 'fr_FR' });
+    stack.sim.addFault({ operation: 'createEmbedAccount', kind: 'holdReply' });
+    await replica.api('POST', '/v1/customers', customer.body);
+    const link = await customer.link();
+
+    // axe needs a page that stays, so this one gets the answer without the header that reloads it.
+    const [watching, stopping] = [await open(link), await browser.newPage()];
+    const { text } = await visit(link);
+    await stopping.route(link, (route) => route.fulfill({ contentType: 'text/html', body: text }));
+    await stopping.goto(link);
+    expect(await faultsOf(stopping, 'waiting')).toEqual([]);
+    await stopping.unroute(link);
+    await stopping.goto(
+      await stopping.getByRole('link', { name: 'Ne plus actualiser' }).getAttribute('href'),
+    );
+    expect(await stopping.title()).toContain('L’actualisation est suspendue');
+
+    stack.sim.clearFaults();
+    await watching.getByText('C’est terminé').waitFor();
+  });
+
+  test("the console's pages pass axe and fit 320 px", async () => {
+    const [failed, disconnected, revoked] = [
+      stack.customer(),
+      await stack.customer().connected(),
+      await stack.customer().connected(),
+    ];
+    stack.sim.addAccount({ email: failed.email });
+    await Promise.all([failed.post(), disconnected.disconnect()]);
+    stack.sim.revoke(revoked.email);
+    await revoked.refresh();
+    await failed.reaches('failed');
+    const { items } = (await stack.api('GET', '/v1/customers?status=connected')).body;
+
+    const page = await open(`${stack.url}/console`);
+    const faults = await faultsOf(page, 'console-sign-in');
+    await page.getByLabel('API key').fill(API_KEY);
+    await page.getByRole('button', { name: 'Sign in' }).click();
+    await page.getByText('By status').waitFor();
+
+    const paths = {
+      overview: '',
+      list: '/customers',
+      error: '/customers/nobody',
+      failed: `/customers/${failed.id}`,
+      revoked: `/customers/${revoked.id}`,
+      ...Object.fromEntries(items.map(({ id, platform }) => [platform, `/customers/${id}`])),
+    };
+    for (const [name, path] of Object.entries(paths)) {
+      await page.goto(`${stack.url}/console${path}`);
+      await page.locator('details').evaluateAll((all) => all.forEach((details) => (details.open = true)));
+      faults.push(...(await faultsOf(page, `console-${name}`)));
+    }
+    expect(faults).toEqual([]);
+  });
+});
