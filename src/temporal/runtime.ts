@@ -1,8 +1,10 @@
 import { once } from 'node:events';
 import { createServer, type AddressInfo } from 'node:net';
 import { setFlagsFromString } from 'node:v8';
-import { Runtime, type LogLevel, type LogMetadata } from '@temporalio/worker';
+import { Runtime, type Logger as SdkLogger, type LogLevel, type LogMetadata } from '@temporalio/worker';
 import type { Logger } from 'pino';
+
+const MOST_PORTS_TRIED = 5;
 
 let installed: Promise<string> | undefined;
 
@@ -42,40 +44,56 @@ async function install(log: Logger): Promise<string> {
   // On a large host V8 lets a heap grow fourfold between collections, and workflows that leave the cache fill it.
   setFlagsFromString('--heap-growing-percent=50');
 
+  for (let attempt = 1; ; attempt++) {
+    const bindAddress = await findFreeAddress();
+    try {
+      Runtime.install({
+        shutdownSignals: [],
+        logger: forwardTo(log),
+        telemetryOptions: {
+          logging: { filter: { core: 'WARN', other: 'ERROR' }, forward: {} },
+          metrics: { prometheus: { bindAddress } },
+        },
+      });
+      return bindAddress;
+    } catch (error) {
+      // Another process can take the port between our look and the core's bind.
+      if (attempt === MOST_PORTS_TRIED) throw error;
+    }
+  }
+}
+
+async function findFreeAddress(): Promise<string> {
   const probe = createServer().listen(0, '127.0.0.1');
   await once(probe, 'listening');
-  const bindAddress = `127.0.0.1:${(probe.address() as AddressInfo).port}`;
+  const { port } = probe.address() as AddressInfo;
   await once(probe.close(), 'close');
+  return `127.0.0.1:${port}`;
+}
 
-  const write = (level: LogLevel, message: string, meta: LogMetadata = {}) => {
+function isRoutine(level: LogLevel, message: string, { sdkComponent }: Record<string, unknown>): boolean {
+  // The SDK's INFO is its own life cycle.
+  if (level === 'INFO') return true;
+  // The core warns of calls that it will try again.
+  if (level === 'WARN' && sdkComponent === 'core') return true;
+  // We have logged why the activity failed.
+  return message === 'Activity failed';
+}
+
+function forwardTo(log: Logger): SdkLogger {
+  function write(level: LogLevel, message: string, meta: LogMetadata = {}): void {
     if (message === TASK_FAILED) return announceTaskFailure(meta);
-    const { workflowId, activityType, attempt, taskQueue, error, sdkComponent } = meta as Record<
-      string,
-      unknown
-    >;
-    // The SDK's INFO is its own life cycle, its core warns of what it retries, and we have logged why an activity failed.
-    const isCoreWarning = level === 'WARN' && sdkComponent === 'core';
-    const routine = level === 'INFO' || isCoreWarning || message === 'Activity failed';
-    const ours = routine ? 'debug' : (level.toLowerCase() as Lowercase<LogLevel>);
+    const { workflowId, activityType, attempt, taskQueue, error } = meta as Record<string, unknown>;
+    const ours = isRoutine(level, message, meta) ? 'debug' : (level.toLowerCase() as Lowercase<LogLevel>);
     log[ours]({ workflowId, activityType, attempt, taskQueue, err: error }, message);
-  };
+  }
   const at = (level: LogLevel) => write.bind(null, level);
-  Runtime.install({
-    shutdownSignals: [],
-    logger: {
-      log: write,
-      trace: at('TRACE'),
-      debug: at('TRACE'),
-      info: at('INFO'),
-      warn: at('WARN'),
-      error: at('ERROR'),
-    },
-    telemetryOptions: {
-      logging: { filter: { core: 'WARN', other: 'ERROR' }, forward: {} },
-      metrics: { prometheus: { bindAddress } },
-    },
-  });
-  // The port is bound when the runtime is first used, and is free only for now.
-  Runtime.instance();
-  return bindAddress;
+  return {
+    log: write,
+    trace: at('TRACE'),
+    debug: at('TRACE'),
+    info: at('INFO'),
+    warn: at('WARN'),
+    error: at('ERROR'),
+  };
 }

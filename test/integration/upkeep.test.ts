@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { generateKey } from '../../src/crypto/keyring.js';
 import { migrate } from '../../src/store/migrate.js';
@@ -139,6 +140,21 @@ describe('migrations', () => {
     });
     expect(await runJob()).toMatchObject({ code: 0, stdout: 'There was nothing to apply.\n' });
     expect((await (await serve()).api('GET', '/readyz')).body.status).toBe('ready');
+  });
+
+  test('can belong to another role than the service has, as the docs set it up', async () => {
+    const owner = await createCompanyDatabase(stack, 'sign_owner');
+    await owner.sql(`create role sign_service login password '${new URL(owner.url).password}'`);
+    await owner.sql(/```sql\n([^`]+)/.exec(readFileSync('docs/deploying.md', 'utf8'))[1]);
+    const env = { DATABASE_URL: owner.url.replace('sign_owner', 'sign_service') };
+    await expect(stack.serve({ roles: ['api'], env })).rejects.toThrow(/permission denied.*migrate/);
+
+    await migrate(owner.url);
+    const copy = await stack.serve({ roles: ['api'], env: { ...env, DATABASE_AUTO_MIGRATE: 'false' } });
+    const { body, path } = stack.customer();
+    expect((await copy.api('POST', '/v1/customers', body)).status).toBe(202);
+    expect((await copy.api('DELETE', path)).status).toBe(204);
+    expect((await copy.api('GET', '/v1/events')).body.items.at(-1).type).toBe('customer.erased');
   });
 
   test('of a newer build let an older one start, and doctor says so, as it does of a paused schedule', async () => {

@@ -77,6 +77,23 @@ test('the metrics say whether a replica polls for tasks, and whether it reaches 
   expect(await metrics(api)).toMatch(/^sign_temporal_up 0$[^]*^sign_workers_polling 0$/m);
 });
 
+test('a worker that is stopping spends no code, and leaves it to the next', async () => {
+  const customer = await stack.customer().activated();
+  // With no shard known, the exchange must first ask Adobe for it.
+  await stack.sql('delete from partners');
+  stack.sim.addFault({ operation: 'baseUris', kind: 'holdReply', times: 1 });
+  await stack.api('POST', `${customer.path}/consent`, { code: customer.code() });
+  await until(() => stack.sim.heldReplies().length > 0);
+
+  const stopped = stack.main.stop();
+  stack.sim.clearFaults();
+  await stopped;
+  const exchangesWhileStopping = customer.calls('token');
+  await stack.restart();
+  expect(exchangesWhileStopping).toEqual([]);
+  await customer.reaches('connected');
+});
+
 test('a SIGTERM waits for an exchange for as long as SIGN_TIMEOUT allows it', async () => {
   const customer = await stack.customer().activated();
   await stack.restart({ roles: ['api'] });

@@ -14,8 +14,13 @@ import { retryWhileDatabaseDown } from '../../store/poll.js';
 import type { OAuthDependencies } from './dependencies.js';
 
 /** Creates the Adobe account of a customer that is `provisioning`, or marks it `failed`. Throws while another try could work. */
-export async function createAccount(
-  { db, sign, partner }: OAuthDependencies,
+export function createAccount(deps: OAuthDependencies, customer: Customer): Promise<void> {
+  // Adobe gives the account's id only once, so a shutdown waits until it is stored.
+  return deps.shared.protect(() => createAndStore(deps, customer));
+}
+
+async function createAndStore(
+  { db, sign, partner, shared }: OAuthDependencies,
   customer: Customer,
 ): Promise<void> {
   const { request, account } = customer;
@@ -26,6 +31,7 @@ export async function createAccount(
 
   const accessPoint = await partner.accessPoint();
   await partner.refuseWhileWaiting('createAccount');
+  shared.refuseIfStopping();
   const counted = await withCustomerInEpoch(db, customer, countCreationAttempt);
   if (!counted?.applied) return;
 
