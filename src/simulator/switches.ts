@@ -17,37 +17,74 @@ function choice<const Choice extends Value>(
   return { values, drawn: values.filter((value) => !neverDrawn.includes(value)) };
 }
 
-/** One switch for each point on which Adobe's docs are silent or divided. docs/simulator.md explains the values. */
+/** One switch for each point on which Adobe's docs are silent or divided. A second list has the values that no seed draws. */
 export const SWITCHES = {
+  /** Whether `POST /accounts` needs all that the reference lists, or what the guide does. */
   createAccountRequires: choice(['allFields', 'emailOnly']),
+  /** Where the reply to `POST /accounts` has the admin's id. */
   userIdInCreateReply: choice(['adminDetails', 'topLevel']),
+  /** The code for an email that has a user. */
   takenEmailAnswer: choice(['EMAIL_CANNOT_BE_ADDED', 'INVALID_EMAIL'], ['INVALID_EMAIL']),
+  /** Whether the callback has `api_access_point` and `web_access_point`. */
   accessPointInCallback: choice([true, false]),
+  /** The letter case of the callback's `error`. */
   consentErrorCase: choice(['upper', 'lower']),
+  /** Whether `/users/me` has `accountId`. */
   accountIdInUsersMe: choice([false, true]),
+  /** Whether `/users/me` and `/accounts/me` spell ids as the create calls did. */
   idsMatch: choice([true, false]),
 
+  /** Whether the code exchange and refresh need an `Authorization` header. */
   oauthNeedsBearer: choice([false, true], [true]),
+  /** Whether OAuth errors are `{error, error_description}` or `{code, message}`. */
   oauthErrorShape: choice(['error', 'code']),
+  /** The status of OAuth errors. `mixed` is 401 for `invalid_client`, and otherwise 400. */
   oauthErrorStatus: choice<'mixed' | 400 | 401>(['mixed', 400, 401]),
+  /** What a second exchange of a code does. `endsGrant` refuses it and ends the first one's tokens. */
   repeatedCode: choice(['refused', 'endsGrant', 'works']),
+  /** The code for a refresh of a dead grant. `invalid_request` always comes with 401. */
   deadGrantAnswer: choice(['invalid_grant', 'EXPIRED_TOKEN', 'INVALID_TOKEN', 'invalid_request']),
+  /** Whether a refresh returns a new refresh token and ends the old one. */
   rotateRefreshTokens: choice([false, true]),
+  /** Whether access tokens outlive the next refresh. */
   oldAccessTokensSurvive: choice([true, false]),
+  /**
+   * What the old shard answers after a move. `forbidden` is 403 `INVALID_API_ACCESS_POINT`, and
+   * `asDeadGrant` follows `deadGrantAnswer`.
+   */
   refreshOnWrongShard: choice(['forbidden', 'invalid_grant', 'asDeadGrant', 'works']),
+  /** Which host takes a refresh or a revocation besides the account's shard. */
   refreshAlsoWorksOn: choice(['discoveryHost', 'partnerShard']),
+  /** Whether `baseUris` answers an expired OAuth access token. */
   baseUrisTakesExpiredToken: choice([false, true]),
 
+  /**
+   * Which calls a wait covers. `caller`: a wait covers all of the caller's calls, and any of them restarts
+   * it. `endpoint`: it covers one method and route. `shared`: it covers all, and only that route restarts
+   * it.
+   */
   throttleScope: choice(['caller', 'endpoint', 'shared'], ['caller']),
+  /** Whether a 429 has `Retry-After`, `retryAfter`, or a `Retry-After` that is a date. */
   retryAfterForm: choice(['both', 'header', 'body', 'date', 'neither'], ['neither']),
 
+  /** Which version of `ims/token` is served. `env.SIGN_IMS_URL` always names `v2`. */
   imsVersion: choice(['v2', 'both', 'v3'], ['v3']),
+  /**
+   * Whether Embed 2.0 refuses a repeated account or user, or returns the existing id. A user of another
+   * account always gets 409.
+   */
   repeatedCreate: choice([409, 201]),
+  /** Which subject token passes: HS256 with any signature, as in Adobe's sample, or `alg: none`. */
   subjectTokenShape: choice(['either', 'sample', 'unsigned']),
+  /** Which shard takes the exchange for a user's token. */
   userTokenShard: choice(['partner', 'any', 'account'], ['account']),
+  /** The name of the cap on seats. */
   seatsSpelling: choice(['SEATS', 'either', 'SEAT'], ['SEAT']),
+  /** Whether a page past the last account is `{accountList: []}`, `{}`, 204 or 404. */
   emptyAccountPage: choice(['emptyList', 'noList', 'noContent', 'notFound']),
+  /** Whether `emailAlias` may be longer than 60 characters. */
   longEmailAlias: choice([true, false]),
+  /** Whether `PUT /accounts/{id}` keeps the values that it leaves out. */
   putKeepsOmittedValues: choice([true, false]),
 };
 
