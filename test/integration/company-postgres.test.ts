@@ -1,4 +1,5 @@
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
+import { createApiKey } from '../../src/store/api-keys.js';
 import { lockCustomer } from '../../src/store/customers.js';
 import { openDatabase } from '../../src/store/database.js';
 import { createLogger } from '../../src/telemetry/log.js';
@@ -20,7 +21,6 @@ let company;
 beforeAll(async () => {
   ca = await requireTls(stack);
   company = await createCompanyDatabase(stack, 'company', ca);
-  await company.sql(`alter role company set lock_timeout = '50ms'`);
   await company.sql(`alter role company set default_transaction_isolation = 'serializable'`);
   await company.sql(`alter role company set datestyle = 'German'`);
   stack.env.DATABASE_URL = company.url;
@@ -28,6 +28,12 @@ beforeAll(async () => {
 });
 
 const metrics = async (copy = stack) => (await copy.api('GET', '/metrics')).text;
+
+/** A role's or a database's settings reach only new sessions. */
+async function reconnect() {
+  await stack.sql(`select pg_terminate_backend(pid, 60000) from pg_stat_activity where usename = 'company'`);
+  await until(async () => (await stack.api('GET', '/readyz')).body.checks.postgres);
+}
 
 async function doctorOn(check, env) {
   const { stdout } = await stack.run(['doctor', '--json'], env);
@@ -58,10 +64,7 @@ test('it connects over TLS under a private CA, and refuses a server that the CA 
 });
 
 test('callers that retry on a locked customer take no more than the pool, and hold up no other customer', async () => {
-  await company.sql('alter role company reset lock_timeout');
-  onTestFinished(() => company.sql(`alter role company set lock_timeout = '50ms'`));
   const [locked, other] = await Promise.all([stack.customer().connected(), stack.customer().connected()]);
-  await stack.restart();
   const unlock = await company.hold(`select from customers where id = '${locked.id}' for update`);
 
   async function retryUntilAccepted() {
@@ -81,8 +84,7 @@ test('callers that retry on a locked customer take no more than the pool, and ho
   await locked.reaches('disconnected');
 });
 
-test("a frozen replica's lock times out, and tokens that waited for it are stored despite the role's lock_timeout", async () => {
-  await stack.restart();
+test("a frozen replica's lock times out, and tokens that waited for it are stored", async () => {
   const customer = await stack.customer().activated();
   const replyIsHeld = holdNextReply(stack, customer, 'token');
   await stack.api('POST', `${customer.path}/consent`, { code: customer.code() });
@@ -108,6 +110,8 @@ test("a frozen replica's lock times out, and tokens that waited for it are store
 });
 
 test("tokens are stored although the role's lock_timeout fires as they are written", async () => {
+  await company.sql(`alter role company set lock_timeout = '50ms'`);
+  await reconnect();
   const customer = await stack.customer().activated();
   const replyIsHeld = holdNextReply(stack, customer, 'token');
   await stack.api('POST', `${customer.path}/consent`, { code: customer.code() });
@@ -169,14 +173,12 @@ test.skipIf(noPgBouncer)(
       stack.customer().connected(),
       stack.customer().connected(),
     ]);
-    const { stdout } = await stack.run(['api-keys', 'create', '--name=backend', '--scopes=tokens:read'], {
-      DATABASE_URL,
-    });
+    const { key } = await createApiKey({ query: pooled.sql }, 'backend', ['tokens:read']);
 
     // Without a limit on lock waits, these would take both of the pooler's connections.
     const unlock = await pooled.hold(`select from customers where id = '${locked.id}' for update`);
     const waiting = [locked.disconnect(), locked.disconnect()];
-    const headers = { authorization: `Bearer ${stdout.trim()}` };
+    const headers = { authorization: `Bearer ${key}` };
     const reads = Array.from({ length: 100 }, (_, n) =>
       request(n % 2 ? stack.url : second.url, 'GET', `${customer.path}/token`, undefined, headers),
     );
@@ -202,7 +204,7 @@ test('a read-only Postgres serves every good token, says so, and is written to a
     [nearlyExpired.id],
   );
   await stack.sql('alter database company set default_transaction_read_only = on');
-  await stack.sql(`select pg_terminate_backend(pid) from pg_stat_activity where usename = 'company'`);
+  await reconnect();
 
   const started = await stack.serve({ roles: ['api'] });
   for (const copy of [stack, started]) {

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Client } from '@temporalio/client';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { createPayloadCodec, parseKeyring } from '../../src/index.js';
 import { signalsIn } from '../support/inspect.js';
 import { until, useStack } from '../support/stack.js';
@@ -97,7 +97,6 @@ test('a worker that is stopping spends no code, and leaves it to the next', asyn
 test('a SIGTERM waits for an exchange for as long as SIGN_TIMEOUT allows it', async () => {
   const customer = await stack.customer().activated();
   await stack.restart({ roles: ['api'] });
-  onTestFinished(() => stack.restart());
   const worker = await stack.spawn({ roles: ['worker'], env: { SIGN_TIMEOUT: '60s' } });
 
   // This is longer than a stop takes under the default SIGN_TIMEOUT.
