@@ -53,7 +53,7 @@ export function createAdmins({ cluster, simulator, journal, partner, signal }) {
         return;
       }
       if (signal.aborted) {
-        journal.note({ kind: 'badAnswer', id: target.id, text: "The admin's page never stops reloading" });
+        offer.wasLeftReloading = true;
         return;
       }
       await sleep(250);

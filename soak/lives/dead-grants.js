@@ -1,15 +1,16 @@
 // Adobe's word that a grant is dead may be unclear, or in doubt. The service then goes on asking for an hour or
 // more, which no run can wait for. Its promise to keep trying is held against the calls that Adobe sees instead.
 
+export function isRefusedRefresh({ operation, status }) {
+  return operation === 'refresh' && (status === 400 || status === 401);
+}
+
 /** The grants of an id that are dead at Adobe, and that were tried again after the last call that could prompt it. */
 export function deadGrantsStillTried(evidence, id) {
   const timeline = evidence.timelines.get(id);
   const prompts = timeline.ofKind('read', 'post', 'offer', 'disconnect', 'erase');
   const lastPromptAt = Math.max(...prompts.map(({ endedAt }) => endedAt).filter(Number.isFinite));
-  const refusals = evidence.ledger.calls.filter(
-    ({ operation, status, at }) =>
-      operation === 'refresh' && [400, 401].includes(status) && at > lastPromptAt,
-  );
+  const refusals = evidence.ledger.calls.filter((call) => isRefusedRefresh(call) && call.at > lastPromptAt);
 
   const grants = new Set(timeline.ofKind('offer').map(evidence.grantOf));
   const isStillTried = (grant) =>

@@ -1,5 +1,5 @@
 // Rules for what the service says of a customer.
-import { deadGrantsStillTried, isDead } from './dead-grants.js';
+import { deadGrantsStillTried, isDead, isRefusedRefresh } from './dead-grants.js';
 import { isBefore } from './timeline.js';
 
 /** Words by which a message says that work is under way. With Adobe well, that work must come to an end. */
@@ -56,6 +56,20 @@ export function* untrueMessages(evidence) {
       } else if (shouldBeServed && signStatus !== 200) {
         yield `${id} is connected, but Sign answers its token with ${signStatus}`;
       }
+    }
+  }
+}
+
+export function* badAnswers(evidence) {
+  for (const { id, text } of evidence.badAnswers) yield `${id}: ${text}`;
+
+  for (const [id, timeline] of evidence.timelines) {
+    for (const offer of timeline.ofKind('offer').filter(({ wasLeftReloading }) => wasLeftReloading)) {
+      const grant = evidence.grantOf(offer);
+      const isRefusal = (call) =>
+        isRefusedRefresh(call) && call.email === grant.email && call.at > offer.endedAt;
+      const isInDoubt = grant?.revoked && evidence.ledger.calls.some(isRefusal);
+      if (!isInDoubt) yield `${id}: The admin's page never stops reloading`;
     }
   }
 }

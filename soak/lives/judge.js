@@ -1,12 +1,8 @@
 // Judges customers' lives by the journal and the simulator's ledger. It uses nothing of the service's code.
 import { gatherEvidence } from './evidence.js';
 import { liveAtAdobe, lostConsents, orphanedGrants, wronglyRevoked } from './judge-grants.js';
-import { untrueMessages, untrueViews } from './judge-messages.js';
+import { badAnswers, untrueMessages, untrueViews } from './judge-messages.js';
 import { servedAfterCutOff, wrongTokensServed } from './judge-tokens.js';
-
-function badAnswers(evidence) {
-  return evidence.badAnswers.map(({ id, text }) => `${id}: ${text}`);
-}
 
 /** These hold at every moment, so no wait can undo a finding. */
 export const RULES_AT_ALL_TIMES = {

@@ -267,6 +267,11 @@ test.each([
   ['a connected customer that gets no token', (run) => run.endsAs('connected'), 'untrueMessages'],
   ['a reason that has no cause', (run) => run.view({ reason: 'wrong_account' }), 'untrueViews'],
   ['an erased customer that is shown', (run) => (run.cutOff('erase'), run.view({})), 'untrueViews'],
+  [
+    'a page that reloads for ever',
+    (run) => run.offer(ACME, { outcome: 'unknown', wasLeftReloading: true }),
+    'badAnswers',
+  ],
   ['a 500', (run) => run.add('badAnswer', { text: '500' }), 'badAnswers'],
 ])('the judge finds %s', (name, spoil, rule) => {
   const { run } = disconnected();
