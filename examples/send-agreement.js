@@ -1,5 +1,6 @@
-// From a new customer to a sent agreement. With `npm start` running:
+// From a new customer to a signed agreement. With `SIGN_EVENTS=AGREEMENT_ALL npm start` running:
 //   API_KEY=… node examples/send-agreement.js acme admin@acme.example
+import { setTimeout as sleep } from 'node:timers/promises';
 import { createClient } from 'sign-provisioner/client';
 
 const [id, email] = process.argv.slice(2);
@@ -36,3 +37,19 @@ const agreement = await post('agreements', {
   }),
 });
 console.log(`Sent agreement ${agreement.id}`);
+console.log(
+  'Waiting for the signer, which needs SIGN_EVENTS. With the simulator, sign on its page /agreements.',
+);
+
+// This reads the service's own feed, and never polls Adobe. In production, take the webhook instead.
+const ENDINGS = ['sign.agreement_workflow_completed', 'sign.agreement_rejected', 'sign.agreement_expired'];
+let cursor;
+let ending;
+while (!ending) {
+  await sleep(1000);
+  for await (const event of client.events.list({ cursor })) {
+    cursor = event.id;
+    if (event.data.resourceId === agreement.id && ENDINGS.includes(event.type)) ending = event;
+  }
+}
+console.log(`The agreement is ${ending.data.resourceStatus.toLowerCase()}`);

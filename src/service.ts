@@ -9,6 +9,7 @@ import { checkKeys } from './operations/keys/check.js';
 import { startOverdueWork } from './operations/reconcile/overdue-work.js';
 import { requireMigrated } from './operations/schema.js';
 import { startUpkeep } from './operations/upkeep.js';
+import { startKeepingSubscriptions } from './operations/sign-events/keep-subscriptions.js';
 import { createTechnicalAccount } from './platforms/embed2/technical-account.js';
 import { createPartner } from './platforms/partner.js';
 import type { Settings } from './settings/settings.js';
@@ -103,6 +104,7 @@ export async function startService(settings: Settings, log: Logger, now?: () => 
   const running: { stop: () => Promise<void> }[] = [{ stop: () => server.close() }];
   if (workerModule) {
     workers = workerModule.startWorkers(deps);
+    if (settings.signEvents.length > 0) running.push(startKeepingSubscriptions(deps));
     running.push(workers, startOverdueWork(deps), startUpkeep(deps));
     const { url, secret } = settings.webhook ?? {};
     if (url && secret) running.push(startWebhooks(deps, { url, secret }));

@@ -8,6 +8,7 @@ import { isTrusted, tidyAccessPoint } from './hosts.js';
 import { relay, type Relayed, type RelayResult } from './relay.js';
 import * as replies from './replies.js';
 import { send, type TransportSettings } from './transport.js';
+import { createWebhookCalls, type WebhookCalls } from './webhooks.js';
 
 export interface SignSettings extends TransportSettings {
   integrationKey: string;
@@ -36,6 +37,10 @@ export interface SignClient {
   trusted: (text: string | undefined) => string | undefined;
   /** Passes on a partner's own call, on either platform. */
   relay: (accessPoint: string, accessToken: string, call: Relayed) => Promise<RelayResult>;
+  /** On either platform. */
+  webhooks: WebhookCalls;
+  /** The same client, whose calls give up after this long at most. */
+  withTimeout: (ms: number) => SignClient;
   locatePartner: () => ReplyOf<typeof replies.BaseUris>;
   locateAccount: (accessToken: string) => ReplyOf<typeof replies.BaseUris>;
   createAccount: (
@@ -67,6 +72,10 @@ export function createSignClient(settings: SignSettings): SignClient {
     },
 
     relay: (accessPoint, accessToken, call) => relay(settings, accessPoint, accessToken, call),
+
+    webhooks: createWebhookCalls(settings),
+
+    withTimeout: (ms) => createSignClient({ ...settings, timeoutMs: Math.min(settings.timeoutMs, ms) }),
 
     locatePartner: () =>
       send(settings, { ...baseUris, operation: 'partnerBaseUris', bearer: integrationKey }),

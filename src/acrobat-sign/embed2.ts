@@ -12,6 +12,8 @@ export interface Embed2Settings extends TransportSettings {
   domain: string;
   /** The scopes of users' tokens. */
   scopes: string[];
+  /** Scopes that the technical token needs, and users' tokens do not. */
+  extraTechnicalScopes?: string[];
   imsUrl: string;
   discoveryUrl: string;
 }
@@ -176,7 +178,14 @@ async function technicalToken(settings: Embed2Settings): ReplyOf<typeof replies.
     throw new AdobeError('platform_not_configured', 'NOT_CONFIGURED', 'SIGN_EMBED_CLIENT_ID is not set.');
   }
   const { origin, pathname } = new URL(imsUrl);
-  const scopes = new Set(['openid', 'AdobeID', ...PARTNER_SCOPES, 'sign_user_write', ...settings.scopes]);
+  const scopes = new Set([
+    'openid',
+    'AdobeID',
+    ...PARTNER_SCOPES,
+    'sign_user_write',
+    ...settings.scopes,
+    ...(settings.extraTechnicalScopes ?? []),
+  ]);
   // The settings have checked this host, and it is trusted for this call alone.
   const trustingIms = { ...settings, extraOrigins: [origin] };
   return call(trustingIms, {

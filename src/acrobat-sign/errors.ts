@@ -10,7 +10,11 @@ export type Operation =
   | 'currentUser'
   | 'currentAccount'
   | 'proxy'
+  | WebhookOperation
   | Embed2Operation;
+
+type WebhookOperation =
+  'createWebhook' | 'getWebhook' | 'listWebhooks' | 'updateWebhook' | 'activateWebhook' | 'deleteWebhook';
 
 type Embed2Operation =
   | 'technicalToken'

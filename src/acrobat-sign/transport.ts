@@ -33,12 +33,15 @@ export interface Call<Reply> {
   operation: Operation;
   classify?: (operation: Operation, status: number, code: string) => Reason;
   /** If this is left out, a call with a body is a POST, and one without is a GET. */
-  method?: 'PUT';
+  method?: 'PUT' | 'DELETE';
   accessPoint: string;
   path: string;
   bearer?: string;
   json?: object;
   form?: Record<string, string>;
+  ifMatch?: string;
+  /** Gives `reply` the ETag header as the field `etag`. */
+  readsEtag?: boolean;
   reply: z.ZodType<Reply>;
 }
 
@@ -82,7 +85,9 @@ async function attempt<Reply>(
   settings.onReply?.({ status: reply.status, fields: fieldNames(parseJson(reply.text)) });
   if (reply.status >= 300) throw refusal(call, reply);
 
-  const parsed = call.reply.safeParse(parseJson(reply.text));
+  const body = parseJson(reply.text);
+  const hasEtag = call.readsEtag && typeof body === 'object';
+  const parsed = call.reply.safeParse(hasEtag ? { ...body, etag: reply.headers.etag } : body);
   if (!parsed.success) throw unavailable(call, { code: 'REPLY_MALFORMED', neverSent: false });
   return parsed.data;
 }
@@ -96,6 +101,7 @@ function toRequest(call: Call<unknown>, requestId: string, timeoutMs: number): O
       accept: 'application/json',
       authorization: call.bearer ? `Bearer ${call.bearer}` : undefined,
       'content-type': content?.type,
+      'if-match': call.ifMatch,
       'x-request-id': requestId,
     },
     body: content?.text,

@@ -13,6 +13,7 @@ import { healthRoutes } from './ops/health-routes.js';
 import { acceptJsonBodies } from './http/json-body.js';
 import { stayBelowPathPrefix } from './http/path-prefix.js';
 import { metricsRoute } from './ops/metrics-route.js';
+import { notificationRoutes } from './notifications/routes.js';
 import { partnerApi } from './v1/partner-api.js';
 import { fieldErrors } from '../contract/request.js';
 import { invalidRequest } from '../operations/errors.js';
@@ -61,6 +62,7 @@ export async function createServer(
     await app.register((scope: App) => partnerApi(scope, deps), { prefix: '/v1' });
     await app.register((scope: App) => codecRoutes(scope, deps), { prefix: '/codec' });
   }
+  if (roles.includes('callback') && deps.settings.signEvents.length > 0) notificationRoutes(app, deps);
   await app.register(async (open: App) => {
     await open.register(rateLimit, {
       max: deps.settings.rateLimit,

@@ -23,8 +23,10 @@ export const demoCommand = new Command('demo')
       const dir = await mkdtemp(join(tmpdir(), 'sign-provisioner-demo-'));
       lifetime.onEnd(() => rm(dir, { recursive: true, force: true }));
 
-      // It takes no settings, so it cannot reach a real database or create a real account.
-      const stack = await startLocalStack(dir, {}, lifetime, { usualPorts: false });
+      // It takes none of the user's settings, so it cannot reach a real database or create a real account.
+      const stack = await startLocalStack(dir, { SIGN_EVENTS: 'AGREEMENT_ALL' }, lifetime, {
+        usualPorts: false,
+      });
       const { simulator } = stack;
       if (!simulator) throw new Error('The simulator did not start.');
 

@@ -1,6 +1,7 @@
 import { createClient, type Client, type Platform, type Token } from '../client/index.js';
 import type { Simulator } from '../simulator/index.js';
 import type { LocalService } from './local-stack.js';
+import { hearOfSignature, sendAgreement } from './walkthrough-signing.js';
 
 interface Sample {
   id: string;
@@ -56,6 +57,7 @@ export async function walkThrough(
   printStep(steps.connectingStep, `connected, on shard ${shard ?? '?'}`);
   await useAndRefreshToken(scene);
   await steps.afterConnected?.(scene);
+  if (hearsOfSignatures(service)) await haveAgreementSigned(scene);
   return shard;
 }
 
@@ -99,6 +101,19 @@ async function addUser({ client: { users, tokens }, id }: Scene): Promise<void> 
   const user = await users.create(id, { email: `sales@${id}.example`, firstName: 'Sales', lastName: 'Team' });
   await listAgreements(await tokens.get(id, { user: user.email }));
   printStep('user added', `${user.email} has a working token of its own`);
+}
+
+function hearsOfSignatures({ settings }: LocalService): boolean {
+  return settings.signEvents.some((name) => ['AGREEMENT_ALL', 'AGREEMENT_WORKFLOW_COMPLETED'].includes(name));
+}
+
+async function haveAgreementSigned({ client, simulator, id }: Scene): Promise<void> {
+  const agreementId = await sendAgreement(client, simulator, id);
+  printStep('agreement sent', agreementId);
+
+  simulator.signAgreement(agreementId);
+  const { type, data } = await hearOfSignature(client, agreementId);
+  printStep('signed', `the feed has ${type}, with the status ${data.resourceStatus ?? '?'}`);
 }
 
 /** Shows that Sign takes the token, and returns a line that describes the call. */

@@ -68,7 +68,8 @@ export const EventView = z
   .object({
     id: z.string(),
     type: z.string().meta({
-      description: '`customer.<status>`, `customer.reminder`, `customer.user_created` or `customer.erased`.',
+      description:
+        "`customer.<status>`, `customer.reminder`, `customer.user_created`, `customer.events_missed`, `customer.erased`, or `sign.<event>` for one of Sign's.",
     }),
     timestamp: z.iso.datetime(),
     data: z.object({
@@ -78,6 +79,17 @@ export const EventView = z
       reason: textOrNull.optional(),
       day: z.int().optional().meta({ description: 'Of a reminder: 1, 3 or 7.' }),
       userId: z.string().optional().meta({ description: 'Of the user that was created.' }),
+      resourceType: z.string().optional().meta({
+        description: "Of one of Sign's events: `agreement`, `widget`, `megasign` or `library_document`.",
+      }),
+      resourceId: z.string().optional(),
+      resourceStatus: z.string().optional().meta({ description: "In Adobe's spelling, such as `SIGNED`." }),
+      occurredAt: z.iso.datetime().optional().meta({ description: 'When it happened at Adobe.' }),
+      from: z.iso
+        .datetime()
+        .optional()
+        .meta({ description: 'When the gap of missed events may have begun.' }),
+      to: z.iso.datetime().optional().meta({ description: 'When that gap ended.' }),
     }),
   })
   .meta({ id: 'Event' });

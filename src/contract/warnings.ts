@@ -1,5 +1,11 @@
 export interface Warning {
-  code: 'fallback_used' | 'account_unconfirmed' | 'account_reused' | 'account_shared';
+  code:
+    | 'fallback_used'
+    | 'account_unconfirmed'
+    | 'account_reused'
+    | 'account_shared'
+    | 'events_scope_missing'
+    | 'events_not_subscribed';
   field?: string;
   message: string;
 }
@@ -21,3 +27,20 @@ export const ACCOUNT_SHARED: Warning = {
   message:
     "Another of your customers has the same Adobe account, so each one's token reaches the other's agreements.",
 };
+
+export const EVENTS_SCOPE_MISSING: Warning = {
+  code: 'events_scope_missing',
+  message:
+    "The admin's consent does not cover webhooks, so we cannot subscribe to Sign's events. Tokens work as before. Send the admin a new connect link.",
+};
+
+export function eventsNotSubscribed(adobeCode: string | null): Warning {
+  const advice =
+    adobeCode === 'INVALID_WEBHOOK_URL'
+      ? 'The operator must make /sign-events/* below PUBLIC_URL reachable for Adobe; we keep trying.'
+      : 'We keep trying.';
+  return {
+    code: 'events_not_subscribed',
+    message: `Sign's events may not arrive, because the subscription failed with ${adobeCode ?? 'an error'}. ${advice}`,
+  };
+}

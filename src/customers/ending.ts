@@ -7,6 +7,7 @@ import type { Sql } from '../store/database.js';
 import { addEvent } from '../store/events.js';
 import { deleteGrant, markForRevocation } from '../store/grant-writes.js';
 import { findGrants, isEnding, type Grant } from '../store/grants.js';
+import { endSubscription } from '../store/subscriptions.js';
 import { wipeUserTokens } from '../store/users.js';
 import { applyChanges, NO_REASON, notApplied, type Transition } from './change.js';
 import { rejectCandidate } from './consent.js';
@@ -27,6 +28,7 @@ export async function markDisconnected(tx: Sql, customer: Customer, action: Acti
   if (!canBeDisconnected(customer)) return notApplied(customer);
 
   await addAction(tx, customer.id, action);
+  await endSubscription(tx, customer.id);
   await markForRevocation(tx, customer.id);
   await wipeUserTokens(tx, customer.id);
   const inNewEpoch = await beginNewEpoch(tx, customer);

@@ -3,10 +3,11 @@ import type { CustomerQuery } from '../contract/queries.js';
 import { explain } from '../contract/reasons.js';
 import { CustomerId } from '../contract/request.js';
 import type { CustomerView, Page } from '../contract/views.js';
-import { ACCOUNT_SHARED } from '../contract/warnings.js';
+import { ACCOUNT_SHARED, type Warning } from '../contract/warnings.js';
 import { findCustomer, findSharingAnAccount, listCustomers, type Customer } from '../store/customers.js';
 import type { Dependencies } from './dependencies.js';
 import { customerNotFound, invalidField } from './errors.js';
+import { findEventWarnings } from './sign-events/warnings.js';
 
 export async function requireCustomer({ db }: Dependencies, id: string): Promise<Customer> {
   const customer = await findCustomer(db, id);
@@ -20,7 +21,12 @@ async function findShared({ db }: Dependencies, customers: Customer[]): Promise<
   return ids.length === 0 ? new Set() : findSharingAnAccount(db, ids);
 }
 
-function viewOf(customer: Customer, shared: Set<string>): CustomerView {
+function viewOf(customer: Customer, shared: Set<string>, eventWarnings: Map<string, Warning>): CustomerView {
+  const warnings = [...customer.warnings];
+  if (shared.has(customer.id)) warnings.push(ACCOUNT_SHARED);
+  const eventWarning = eventWarnings.get(customer.id);
+  if (eventWarning) warnings.push(eventWarning);
+
   return {
     id: customer.id,
     platform: customer.platform,
@@ -35,19 +41,20 @@ function viewOf(customer: Customer, shared: Set<string>): CustomerView {
     shard: customer.shard,
     apiAccessPoint: customer.apiAccessPoint,
     webAccessPoint: customer.webAccessPoint,
-    warnings: shared.has(customer.id) ? [...customer.warnings, ACCOUNT_SHARED] : customer.warnings,
+    warnings,
     createdAt: customer.createdAt.toISOString(),
     updatedAt: customer.updatedAt.toISOString(),
   };
 }
 
 export async function showCustomer(deps: Dependencies, customer: Customer): Promise<CustomerView> {
-  return viewOf(customer, await findShared(deps, [customer]));
+  return viewOf(customer, await findShared(deps, [customer]), await findEventWarnings(deps, [customer]));
 }
 
 export async function showCustomers(deps: Dependencies, customers: Customer[]): Promise<CustomerView[]> {
   const shared = await findShared(deps, customers);
-  return customers.map((customer) => viewOf(customer, shared));
+  const eventWarnings = await findEventWarnings(deps, customers);
+  return customers.map((customer) => viewOf(customer, shared, eventWarnings));
 }
 
 export async function searchCustomers({ db }: Dependencies, query: CustomerQuery): Promise<Page<Customer>> {

@@ -3,19 +3,24 @@ import type { Platform } from '../contract/platform.js';
 import type { UserRequest } from '../contract/request.js';
 import type { Action } from '../store/actions.js';
 import type { Customer } from '../store/customers.js';
+import type { Subscription } from '../store/subscriptions.js';
 import type { Reading, TokenRequest } from '../tokens/reading.js';
 import type { Embed2Dependencies } from './embed2/dependencies.js';
+import { reachChannelWebhook } from './embed2/subscription.js';
 import { readUserToken } from './embed2/tokens.js';
 import { createUser, type UserCreation } from './embed2/users.js';
 import type { OAuthDependencies } from './oauth/dependencies.js';
 import { readGrantToken } from './oauth/read.js';
 import { retryDeadGrant } from './oauth/retry-dead.js';
+import { reachAccountWebhook } from './oauth/subscription.js';
+import type { SubscriptionAccess } from './subscription-access.js';
 
 export type PlatformDependencies = OAuthDependencies & Embed2Dependencies;
 
 interface PlatformSupport {
   /** Returns nothing if the platform has no customer with this id. */
   readToken: (deps: PlatformDependencies, id: string, request: TokenRequest) => Promise<Reading | undefined>;
+  reachWebhook: (deps: PlatformDependencies, subscription: Subscription) => Promise<SubscriptionAccess>;
   /** Present if the admin must activate the account and consent. */
   consent?: {
     authorizeUrl: (deps: PlatformDependencies, state: string) => string;
@@ -36,10 +41,12 @@ interface PlatformSupport {
 export const PLATFORM_SUPPORT: Record<Platform, PlatformSupport> = {
   oauth: {
     readToken: readGrantToken,
+    reachWebhook: reachAccountWebhook,
     consent: { authorizeUrl: ({ sign }, state) => sign.authorizeUrl(state), retryDeadGrant },
   },
   embed2: {
     readToken: readUserToken,
+    reachWebhook: reachChannelWebhook,
     users: { create: createUser },
   },
 };

@@ -2,6 +2,7 @@ import type { z } from 'zod';
 import type { SignSettings } from '../acrobat-sign/client.js';
 import type { Embed2Settings } from '../acrobat-sign/embed2.js';
 import { isTrusted, isTrustedIms, tidyAccessPoint } from '../acrobat-sign/hosts.js';
+import { CHANNEL_SCOPES, withWebhookScopes } from '../acrobat-sign/webhooks.js';
 import { PLATFORMS, type Platform } from '../contract/platform.js';
 import type { AccountType } from '../contract/request.js';
 import type { Keyring } from '../crypto/keyring.js';
@@ -59,6 +60,8 @@ export interface Settings {
   platform: Platform;
   /** Every platform that there are settings for. */
   platforms: Platform[];
+  /** The events to subscribe to at Adobe, in order. Empty if there are to be no subscriptions. */
+  signEvents: string[];
   sign: SignSettings;
   embed2: Embed2Settings;
   accountDefaults: { countryCode: string; accountType: z.output<typeof AccountType>; seats: number };
@@ -119,6 +122,7 @@ function toSettings(values: Variables, roles: readonly Role[], env: Environment)
   const platforms = configuredPlatforms(env);
   const proxyRules = readProxyRules(env);
   const publicUrl = withoutTrailingSlashes(new URL(values.PUBLIC_URL).href);
+  const subscribes = values.SIGN_EVENTS.length > 0;
   const adobe = {
     proxyRules,
     discoveryUrl: tidyAccessPoint(values.SIGN_DISCOVERY_URL) ?? '',
@@ -163,12 +167,13 @@ function toSettings(values: Variables, roles: readonly Role[], env: Environment)
     },
     platform: values.SIGN_PLATFORM,
     platforms,
+    signEvents: values.SIGN_EVENTS,
     sign: {
       ...adobe,
       integrationKey: values.SIGN_INTEGRATION_KEY,
       clientId: values.SIGN_CLIENT_ID,
       clientSecret: values.SIGN_CLIENT_SECRET,
-      scopes: values.SIGN_SCOPES,
+      scopes: subscribes ? withWebhookScopes(values.SIGN_SCOPES) : values.SIGN_SCOPES,
       redirectUri: values.SIGN_REDIRECT_URI ?? `${publicUrl}/oauth/callback`,
       authorizeUrl: values.SIGN_AUTHORIZE_URL,
     },
@@ -179,6 +184,7 @@ function toSettings(values: Variables, roles: readonly Role[], env: Environment)
         : undefined,
       domain: values.SIGN_EMBED_DOMAIN,
       scopes: values.SIGN_EMBED_SCOPES,
+      extraTechnicalScopes: subscribes ? CHANNEL_SCOPES : [],
       imsUrl: values.SIGN_IMS_URL,
     },
     accountDefaults: {

@@ -72,6 +72,15 @@ export const Variables = z.object({
       'must include user_read, which is needed to verify whose account consented',
     )
     .default('user_read:account agreement_read:account agreement_write:account agreement_send:account'),
+  SIGN_EVENTS: z
+    .string()
+    .toUpperCase()
+    .transform((names) => [...new Set(names.split(/[\s,]+/).filter(Boolean))].sort())
+    .refine(
+      (names) => names.length > 0 && names.every((name) => /^[A-Z]+(_[A-Z0-9]+)+$/.test(name)),
+      "must be Adobe's names for events, such as AGREEMENT_ALL",
+    )
+    .default([]),
   SIGN_REDIRECT_URI: httpUrl.optional(),
   SIGN_DISCOVERY_URL: httpUrl.default('https://api.adobesign.com'),
   SIGN_AUTHORIZE_URL: httpUrl.default('https://secure.adobesign.com/public/oauth/v2'),

@@ -3,6 +3,7 @@ import { restError } from './answers.js';
 import { jsonOf } from './bodies.js';
 import { emailSchema } from './inputs.js';
 import { fieldsOf, rest } from './rest.js';
+import { announce } from './webhooks.js';
 import { newId } from './world.js';
 
 const newAgreement = z.object({
@@ -50,14 +51,17 @@ export const agreementEndpoints = [
         throw restError(400, 'INVALID_TRANSIENTDOCUMENT_ID', 'This account has no such document.');
       }
       const id = newId('agreement');
-      world.state.agreements.push({
+      const agreement = {
         id,
         accountId: account.id,
         senderEmail: user.email,
         status: state === 'IN_PROCESS' ? 'OUT_FOR_SIGNATURE' : state,
         createdDate: new Date(world.now()).toISOString(),
         ...details,
-      });
+      };
+      world.state.agreements.push(agreement);
+      announce(world, agreement, 'AGREEMENT_CREATED');
+      if (state === 'IN_PROCESS') announce(world, agreement, 'AGREEMENT_ACTION_REQUESTED');
       return { status: 201, body: { id } };
     },
   }),

@@ -7,6 +7,7 @@ export interface ApiRequest {
   id?: string;
   bearer?: string;
   apiUser?: string;
+  ifMatch?: string;
   requestId?: string;
   userAgent?: string;
   body: Body;

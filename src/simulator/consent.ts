@@ -8,7 +8,7 @@ import type { World } from './world.js';
 export const AUTHORIZE_PATH = '/public/oauth/v2';
 
 const SCOPE = /^[a-z]+(_[a-z]+)*(:(self|group|account))?$/;
-const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
+export const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
 
 export interface Authorization {
   redirectUri: string;

@@ -13,7 +13,8 @@ import {
   shardSchema,
   SimulatorError,
 } from './inputs.js';
-import type { Account, Code, EmbedToken, Grant, User } from './state.js';
+import { createSigningControls, type SigningControls } from './signing.js';
+import type { Account, Code, EmbedToken, Grant, Notification, User, Webhook } from './state.js';
 import { type Call, newId, type World } from './world.js';
 
 export interface Ledger {
@@ -23,10 +24,12 @@ export interface Ledger {
   embedTokens: EmbedToken[];
   /** The id that Embed 2.0 gave the partner when it registered. */
   partnerId?: string;
+  webhooks: Webhook[];
+  notifications: Notification[];
   calls: Call[];
 }
 
-export interface Controls {
+export interface Controls extends SigningControls {
   configure: (settings: Partial<Settings>) => void;
   /** Milliseconds on the simulator's clock, which runs with the real one. */
   now: () => number;
@@ -93,6 +96,7 @@ export function createControls(world: World): Controls {
   }
 
   return {
+    ...createSigningControls(world),
     configure(settings) {
       world.settings = changedSettings(world.settings, settings);
     },
@@ -176,6 +180,8 @@ export function createControls(world: World): Controls {
         codes: state.codes,
         embedTokens: state.embedTokens,
         partnerId: state.partnerId,
+        webhooks: state.webhooks,
+        notifications: state.notifications,
       }),
       calls: world.calls.slice(-CALLS_KEPT).map((call) => ({ ...call })),
     }),

@@ -12,11 +12,11 @@ export const CALLS_KEPT = 200_000;
 
 export interface Endpoint {
   operation: Operation;
-  method: 'GET' | 'POST' | 'PUT';
+  method: 'GET' | 'POST' | 'PUT' | 'DELETE';
   path: string;
   /** Whose call this is, found before any check so that faults and the ledger also see calls that fail. */
   identify(world: World, request: ApiRequest): { email?: string; by?: 'partner' | 'technical' };
-  answer(world: World, request: ApiRequest, call: Call): Answer;
+  answer(world: World, request: ApiRequest, call: Call): Answer | Promise<Answer>;
 }
 
 /** Serves each endpoint on the discovery host and on every shard. */
@@ -35,6 +35,7 @@ export function serveEndpoints(app: FastifyInstance, world: World, endpoints: En
             id: raw.params.id,
             bearer: /^Bearer (\S+)$/i.exec(raw.headers.authorization ?? '')?.[1],
             apiUser: raw.headers['x-api-user']?.toString(),
+            ifMatch: raw.headers['if-match'],
             requestId: raw.headers['x-request-id']?.toString(),
             userAgent: raw.headers['user-agent'],
             body: bodyOf(raw),
@@ -73,9 +74,9 @@ async function outcomeOf(
   call: Call,
   waitKey: string,
 ): Promise<Outcome> {
-  const work = () => {
+  const work = async () => {
     try {
-      const answer = endpoint.answer(world, request, call);
+      const answer = await endpoint.answer(world, request, call);
       if (endpoint.method !== 'GET') world.save();
       return answer;
     } catch (error) {

@@ -46,7 +46,7 @@ export async function misbehave(
   request: ApiRequest,
   call: Call,
   waitKey: string,
-  work: () => Answer,
+  work: () => Promise<Answer>,
 ): Promise<Outcome> {
   switch (fault.kind) {
     case 'hang':
@@ -94,10 +94,10 @@ export async function misbehave(
       await setTimeout(fault.ms, undefined, { ref: false });
       return world.closed ? 'hang' : work();
     case 'dropReply':
-      work();
+      await work();
       return 'reset';
     case 'holdReply': {
-      const answer = work();
+      const answer = await work();
       await new Promise<void>((send) => world.heldReplies.set(newId('reply'), { call, send }));
       return answer;
     }

@@ -4,13 +4,14 @@ import { type Controls, createControls } from './controls.js';
 import { IMS_PATH } from './embed-tokens.js';
 import { checked, optionsSchema, type SimulatorOptions } from './inputs.js';
 import { createServer } from './server.js';
+import { sendDueNotifications } from './webhooks.js';
 import { createWorld } from './world.js';
 
 export type { Ledger } from './controls.js';
 export { EMBED_ERRORS } from './embed-errors.js';
 export { SimulatorError } from './inputs.js';
 export type { Fault, Operation, Settings, SimulatorOptions } from './inputs.js';
-export type { Account, Code, EmbedToken, Grant } from './state.js';
+export type { Account, Code, EmbedToken, Grant, Notification, Webhook } from './state.js';
 export { drawSwitches, type Switch, SWITCHES, type Switches } from './switches.js';
 export type { Call } from './world.js';
 
@@ -43,6 +44,7 @@ export async function startSimulator(options: SimulatorOptions = {}): Promise<Si
   await app.listen({ host, port });
   const url = new URL(publicUrl ?? localUrl(host, app.server.address() as AddressInfo)).origin;
   world.url = url;
+  const retries = setInterval(() => sendDueNotifications(world), 250).unref();
 
   return {
     ...controls,
@@ -61,6 +63,7 @@ export async function startSimulator(options: SimulatorOptions = {}): Promise<Si
     },
     async close() {
       world.closed = true;
+      clearInterval(retries);
       await app.close();
     },
   };

@@ -16,7 +16,7 @@ export interface Caller {
   scopes: string[];
 }
 
-const PARTNER = {
+export const PARTNER = {
   account: { id: 'sim-account-partner', shard: PARTNER_SHARD, accountType: 'ENTERPRISE' },
   user: {
     id: 'sim-user-partner',
@@ -30,13 +30,14 @@ const PARTNER = {
 };
 
 function callerOnEmbed2(world: World, { user, scopes }: EmbedToken): Caller {
-  // The technical token is good for baseUris, which needs no scope.
-  if (!user) return { ...PARTNER, scopes: [] };
+  // Embed 2.0 puts `sign_` before some of the scopes that the v6 calls ask for.
+  const v6Scopes = scopes.map((scope) => scope.replace(/^sign_/, ''));
+  // The technical token is good for the channel's webhooks, and for baseUris, which needs no scope.
+  if (!user) return { ...PARTNER, scopes: v6Scopes.filter((scope) => scope.startsWith('webhook_')) };
   return {
     user: userNamed(world, user.address),
     account: accountOf(world, user.address),
-    // Embed 2.0 puts `sign_` before some of the scopes that the v6 calls ask for.
-    scopes: scopes.map((scope) => scope.replace(/^sign_/, '')),
+    scopes: v6Scopes,
   };
 }
 
@@ -68,7 +69,7 @@ interface RestEndpoint extends Pick<Endpoint, 'operation' | 'method' | 'path'> {
   isDiscovery?: boolean;
   /** The email that the call is about, where that is not the bearer's. */
   subject?(request: ApiRequest): string | undefined;
-  answer(world: World, caller: Caller, request: ApiRequest): Answer;
+  answer(world: World, caller: Caller, request: ApiRequest): Answer | Promise<Answer>;
 }
 
 /** Puts the checks that every call under /api/rest/v6 gets in front of an endpoint. */

@@ -13,6 +13,8 @@ import { serveEndpoints } from './endpoints.js';
 import { html, sendPage } from './html.js';
 import { SimulatorError } from './inputs.js';
 import { oauthEndpoints } from './oauth-endpoints.js';
+import { serveSigningPage } from './signing.js';
+import { webhookEndpoints } from './webhook-endpoints.js';
 import type { World } from './world.js';
 
 const statusOf = (error: FastifyError) => (error instanceof SimulatorError ? 400 : (error.statusCode ?? 500));
@@ -36,6 +38,7 @@ export function createServer(world: World, controls: Controls): FastifyInstance 
       ...accountEndpoints,
       ...oauthEndpoints,
       ...agreementEndpoints,
+      ...webhookEndpoints,
       ...embedTokenEndpoints,
       ...embedEndpoints,
     ]);
@@ -49,6 +52,7 @@ export function createServer(world: World, controls: Controls): FastifyInstance 
     );
     serveActivationPages(pages, world);
     serveConsentPages(pages, world);
+    serveSigningPage(pages, world);
   });
 
   return app;

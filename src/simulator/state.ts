@@ -73,6 +73,32 @@ export interface Agreement {
   createdDate: string;
 }
 
+export interface Webhook {
+  id: string;
+  name: string;
+  scope: 'ACCOUNT' | 'CHANNEL';
+  status: 'ACTIVE' | 'INACTIVE';
+  events: string[];
+  url: string;
+  /** For a channel's webhook, the partner's own. */
+  accountId: string;
+  creatorEmail: string;
+  clientId: string;
+  /** Rises with each change, and is its ETag. */
+  version: number;
+}
+
+export interface Notification {
+  id: string;
+  webhookId: string;
+  payload: Record<string, unknown>;
+  at: number;
+  tries: number;
+  delivered: boolean;
+  /** Null once it is delivered or lost. */
+  nextTryAt: number | null;
+}
+
 const FORMAT = 'sign-simulator/1';
 
 /** Everything that outlives a restart. */
@@ -90,6 +116,8 @@ export interface State {
   embedTokens: EmbedToken[];
   documents: { id: string; accountId: string }[];
   agreements: Agreement[];
+  webhooks: Webhook[];
+  notifications: Notification[];
 }
 
 export function loadState(file: string | undefined): State {
@@ -107,12 +135,15 @@ export function loadState(file: string | undefined): State {
       embedTokens: [],
       documents: [],
       agreements: [],
+      webhooks: [],
+      notifications: [],
     };
   }
   const text = readFileSync(file, 'utf8');
   try {
     const state = JSON.parse(text) as Partial<State>;
-    if (state.format === FORMAT) return state as State;
+    // A file from release 0.1.0 has no webhooks.
+    if (state.format === FORMAT) return { webhooks: [], notifications: [], ...state } as State;
   } catch {
     // The parser's message would quote the file, tokens included.
   }

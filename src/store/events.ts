@@ -110,12 +110,12 @@ export function listEvents(
   });
 }
 
-/** Newest first, back to the last erasure of the id. */
+/** Back to the last erasure of the id, newest first. Sign's events come after ours, so that they crowd none out. */
 export function findEventsOf(sql: Sql, customerId: string, limit: number): Promise<StoredEvent[]> {
   return sql.query(
     `select * from events where customer_id = $1 and position > (
        select coalesce(max(position), 0) from events where customer_id = $1 and type = 'customer.erased')
-     order by position desc limit $2`,
+     order by type like 'sign.%', position desc limit $2`,
     [customerId, limit],
   );
 }

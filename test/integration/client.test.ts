@@ -163,18 +163,20 @@ test('a token is asked for once until it nears its end, even when our clock is a
   expect(wire.requests).toBe(4);
 });
 
-test('the example goes from a new customer to a sent agreement', async () => {
+test('the example goes from a new customer to a signed agreement', async () => {
+  await stack.restart({ env: { SIGN_EVENTS: 'AGREEMENT_ALL' } });
   const customer = stack.customer();
   const run = example('send-agreement', [customer.id, customer.email], { BASE_URL: stack.url, API_KEY });
   await until(() => run.output.includes('/connect/') && customer.accounts().length);
   stack.sim.activate(customer.email);
   await customer.consent();
 
+  const [, agreementId] = await until(() => /Sent agreement (\S+)\n/.exec(run.output));
+  await until(() => stack.sim.ledger().webhooks.some(({ creatorEmail }) => creatorEmail === customer.email));
+  stack.sim.signAgreement(agreementId);
+
   expect(await run.ended).toEqual([0, null]);
-  const [, agreementId] = /Sent agreement (\S+)/.exec(run.output);
-  expect((await stack.api('GET', `${customer.path}/sign/agreements/${agreementId}`)).body.status).toBe(
-    'OUT_FOR_SIGNATURE',
-  );
+  expect(run.output).toContain('The agreement is signed');
 });
 
 test("the example of a partner's own callback connects a customer through Temporal", async () => {

@@ -111,6 +111,7 @@ test('demo connects three customers on three shards and one on Embed 2.0, ignore
 
   expect([await run.ended, run.output]).toEqual([0, expect.stringContaining('connected, on na1, eu1, jp1')]);
   expect(run.output).toMatch(/on embed2\n.*connected, on shard au1.*user added/s);
+  expect(run.output.match(/✓ signed .* SIGNED/g)).toHaveLength(4);
   expect(readdirSync(dir)).toEqual([]);
 });
 

@@ -31,6 +31,7 @@ test.each([
   ],
   ['quotes that nothing removed', { PORT: '"3000"' }, /^PORT: .*quotes/],
   ['a duration of nothing', { SIGN_TIMEOUT: '0s' }, /^SIGN_TIMEOUT: .*from 1 to 999999/],
+  ['a word for an event', { SIGN_EVENTS: 'true' }, /^SIGN_EVENTS: .*AGREEMENT_ALL/],
   ['a word for a number', { DEFAULT_SEATS: 'ten' }, /^DEFAULT_SEATS: must be a whole number/],
   [
     'a # in a database password',

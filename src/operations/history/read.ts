@@ -112,7 +112,12 @@ function entryOfEvent(event: StoredEvent): HistoryEntry {
   };
 }
 
-function summaryOf({ type, data: { status, reason, day, userId } }: StoredEvent): string {
+function summaryOf({ type, data }: StoredEvent): string {
+  const { status, reason, day, userId, resourceType, resourceId, resourceStatus, from, to } = data;
+  if (resourceType && resourceId && resourceStatus) {
+    return `Sign reported ${type.replace('sign.', '')}: the ${resourceType} ${resourceId} is ${resourceStatus}`;
+  }
+  if (from && to) return `Sign's events from ${from} to ${to} may have been missed`;
   if (day) return `Reminder for day ${day}`;
   if (userId) return `Added the user ${userId}`;
   if (!status) return type;

@@ -10,6 +10,7 @@ import { identify, locateIfUnsure, needsNewAccessToken } from './identify.js';
 import { withLease } from './lease.js';
 import { renewTokens } from './refresh.js';
 import { callWithShardFallback } from './shard-fallback.js';
+import { unsubscribe } from './subscription.js';
 
 /**
  * Revokes a grant that has ended, and deletes it. A failure is recorded on the row. It waits its turn
@@ -19,6 +20,7 @@ export async function revokeGrant(deps: OAuthDependencies, stored: Grant): Promi
   await withLease(deps.db, stored, async (leased) => {
     let grant: Grant = leased;
     try {
+      if (leased.state === 'revoking') grant = await unsubscribe(deps, leased);
       if (leased.state === 'abandoned') {
         grant = await withWorkingAccessToken(deps, leased);
         grant = await locateIfUnsure(deps, grant);

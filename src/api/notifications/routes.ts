@@ -1,0 +1,51 @@
+// Where Adobe sends Sign's events. These routes are outside the rate limit, because Adobe sends in bursts.
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import { CLIENT_ID_HEADER, LARGEST_NOTIFICATION_BYTES } from '../../acrobat-sign/notification.js';
+import { NOTIFICATION_PATH } from '../../events/notification-url.js';
+import type { Dependencies } from '../../operations/dependencies.js';
+import { invalidField } from '../../operations/errors.js';
+import { findRecipient, receiveNotification, type Recipient } from '../../operations/sign-events/receive.js';
+import type { App } from '../http/app.js';
+import { Problem } from '../http/problems.js';
+
+const SECRET = /^[\w-]{43}$/;
+const CLIENT_ID = /^[\x21-\x7e]{1,256}$/;
+
+export function notificationRoutes(app: App, deps: Dependencies): void {
+  const recipients = new WeakMap<FastifyRequest, Recipient>();
+  const noSuchUrl = () => new Problem(404, 'route_not_found', 'There is no such route.');
+
+  /** This runs before the body is read, so that a stranger cannot make us hold ten megabytes. */
+  async function admit(request: FastifyRequest): Promise<void> {
+    const { secret } = request.params as { secret: string };
+    const recipient = SECRET.test(secret) ? await findRecipient(deps, secret) : undefined;
+    if (!recipient) throw noSuchUrl();
+    request.customerId = recipient.customerId;
+    recipients.set(request, recipient);
+    if (!CLIENT_ID.test(clientIdOf(request))) {
+      throw invalidField('X-AdobeSign-ClientId', "must be the id of Adobe's application");
+    }
+  }
+
+  const path = `${NOTIFICATION_PATH}/:secret`;
+  const options = { schema: { hide: true }, onRequest: admit };
+
+  app.get(path, options, acknowledge);
+  app.post(path, { ...options, bodyLimit: LARGEST_NOTIFICATION_BYTES }, async (request, reply) => {
+    const recipient = recipients.get(request);
+    if (!recipient) throw noSuchUrl();
+    await receiveNotification(deps, recipient, request.body);
+    return acknowledge(request, reply);
+  });
+}
+
+function clientIdOf(request: FastifyRequest): string {
+  return String(request.headers[CLIENT_ID_HEADER] ?? '');
+}
+
+/** The id is public, so to compare it with ours would prove nothing. It is repeated in both ways that Adobe takes. */
+function acknowledge(request: FastifyRequest, reply: FastifyReply): FastifyReply {
+  const clientId = clientIdOf(request);
+  reply.headers({ [CLIENT_ID_HEADER]: clientId, 'cache-control': 'no-store' });
+  return reply.send({ xAdobeSignClientId: clientId });
+}

@@ -1,0 +1,77 @@
+// What signers and time do to an agreement, and what Adobe or an admin does to a webhook.
+import type { FastifyInstance } from 'fastify';
+import { html, type Html, posted, sendPage } from './html.js';
+import { SimulatorError } from './inputs.js';
+import type { Agreement } from './state.js';
+import { announce, deactivate } from './webhooks.js';
+import type { World } from './world.js';
+
+export interface SigningControls {
+  /** Has every signer sign an agreement that is out for signature. */
+  signAgreement: (id: string) => void;
+  declineAgreement: (id: string) => void;
+  expireAgreement: (id: string) => void;
+  /** Does what Adobe does after 72 hours of failures. */
+  disableWebhook: (id: string) => void;
+}
+
+const ENDINGS = {
+  sign: { status: 'SIGNED', events: ['AGREEMENT_ACTION_COMPLETED', 'AGREEMENT_WORKFLOW_COMPLETED'] },
+  decline: { status: 'CANCELLED', events: ['AGREEMENT_REJECTED'] },
+  expire: { status: 'EXPIRED', events: ['AGREEMENT_EXPIRED'] },
+};
+const AGREEMENTS_SHOWN = 100;
+
+function endAgreement(world: World, id: string, how: keyof typeof ENDINGS): void {
+  const agreement = world.state.agreements.find((one) => one.id === id);
+  if (!agreement) throw new SimulatorError('No agreement has this id.');
+  if (agreement.status !== 'OUT_FOR_SIGNATURE') {
+    throw new SimulatorError(`The agreement is ${agreement.status}, and not out for signature.`);
+  }
+  agreement.status = ENDINGS[how].status;
+  for (const event of ENDINGS[how].events) announce(world, agreement, event);
+  world.save();
+}
+
+export function createSigningControls(world: World): SigningControls {
+  return {
+    signAgreement: (id) => endAgreement(world, id, 'sign'),
+    declineAgreement: (id) => endAgreement(world, id, 'decline'),
+    expireAgreement: (id) => endAgreement(world, id, 'expire'),
+    disableWebhook(id) {
+      const webhook = world.state.webhooks.find((one) => one.id === id);
+      if (!webhook) throw new SimulatorError('No webhook has this id.');
+      deactivate(world, webhook);
+      world.save();
+    },
+  };
+}
+
+function articleFor({ id, name, senderEmail, status }: Agreement): Html {
+  const form = html`<form method="post">
+    <input type="hidden" name="id" value="${id}" />
+    <button name="how" value="sign">Sign</button>
+    <button name="how" value="decline" class="plain">Decline</button>
+    <button name="how" value="expire" class="plain">Let it expire</button>
+  </form>`;
+  return html`<article>
+    <h2>${name}</h2>
+    <small>From ${senderEmail} · ${status}</small>
+    ${status === 'OUT_FOR_SIGNATURE' ? form : ''}
+  </article>`;
+}
+
+export function serveSigningPage(app: FastifyInstance, world: World): void {
+  app.get('/agreements', (_request, reply) => {
+    const articles = world.state.agreements.slice(-AGREEMENTS_SHOWN).reverse().map(articleFor);
+    const empty = html`<p>Nothing yet. Each agreement that is sent can be signed here.</p>`;
+    return sendPage(reply, 'Agreements', html`${articles.length > 0 ? articles : empty}`);
+  });
+
+  app.post('/agreements', (request, reply) => {
+    const how = (['sign', 'decline', 'expire'] as const).find((one) => one === posted(request, 'how'));
+    if (!how) throw new SimulatorError('An agreement can be signed, declined or left to expire.');
+    endAgreement(world, posted(request, 'id'), how);
+    return reply.redirect('/agreements', 303);
+  });
+}

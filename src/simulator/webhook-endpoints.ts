@@ -1,0 +1,182 @@
+import { z } from 'zod';
+import { restError } from './answers.js';
+import type { ApiRequest } from './api-request.js';
+import { jsonOf } from './bodies.js';
+import { LOOPBACK } from './consent.js';
+import { type Caller, fieldsOf, PARTNER, rest } from './rest.js';
+import type { Webhook } from './state.js';
+import { deactivate, isAcknowledged } from './webhooks.js';
+import { newId, type World } from './world.js';
+
+const MOST_IN_A_CHANNEL = 10;
+
+const stateSchema = z.object({ state: z.enum(['ACTIVE', 'INACTIVE']) });
+const webhookSchema = stateSchema.extend({
+  name: z.string().min(1),
+  scope: z.enum(['ACCOUNT', 'CHANNEL']),
+  webhookSubscriptionEvents: z.array(z.string()).min(1),
+  webhookUrlInfo: z.object({ url: z.string() }),
+});
+const FIELD_CODES = { state: { invalid: 'INVALID_WEBHOOK_STATE' }, '*': { invalid: 'INVALID_ARGUMENTS' } };
+
+function readWebhook({ body }: ApiRequest): z.output<typeof webhookSchema> {
+  const details = fieldsOf(webhookSchema, jsonOf(body), FIELD_CODES);
+  const isKnown = (event: string) => /^(AGREEMENT|WIDGET|MEGASIGN|LIBRARY)(_[A-Z]+)+$/.test(event);
+  if (!details.webhookSubscriptionEvents.every(isKnown)) {
+    throw restError(400, 'INVALID_WEBHOOK_SUBSCRIPTION_EVENTS', 'An event has no such name.');
+  }
+  return details;
+}
+
+async function verifyIntent(world: World, target: Pick<Webhook, 'url' | 'clientId'>): Promise<void> {
+  const url = URL.parse(target.url);
+  const isAllowed = url?.protocol === 'https:' || (url?.protocol === 'http:' && LOOPBACK.test(url.hostname));
+  if (!isAllowed || !(await isAcknowledged(world, target))) {
+    throw restError(400, 'INVALID_WEBHOOK_URL', `${target.url} did not answer with the client id.`);
+  }
+}
+
+function refuseIfNoRoom({ state }: World, webhook: Webhook): void {
+  const active = state.webhooks.filter(
+    (one) => one.accountId === webhook.accountId && one.status === 'ACTIVE',
+  );
+  if (
+    active.some(({ url, events }) => url === webhook.url && events.some((e) => webhook.events.includes(e)))
+  ) {
+    throw restError(400, 'DUPLICATE_WEBHOOK_CONFIGURATION', 'An active webhook has this URL and event.');
+  }
+  if (webhook.scope === 'CHANNEL' && active.length >= MOST_IN_A_CHANNEL) {
+    throw restError(400, 'WEBHOOK_LIMIT_EXCEEDED', 'The channel has as many webhooks as it may.');
+  }
+}
+
+function webhookOf({ state }: World, { account }: Caller, { id }: ApiRequest): Webhook {
+  const webhook = state.webhooks.find((one) => one.id === id && one.accountId === account.id);
+  if (!webhook) throw restError(404, 'INVALID_WEBHOOK_ID', 'This account has no such webhook.');
+  return webhook;
+}
+
+const etagOf = ({ version }: Webhook) => `"${version}"`;
+
+function webhookToChange(world: World, caller: Caller, request: ApiRequest): Webhook {
+  const webhook = webhookOf(world, caller, request);
+  if (!request.ifMatch) throw restError(400, 'MISSING_IF_MATCH_HEADER', 'Send the ETag in If-Match.');
+  if (request.ifMatch !== etagOf(webhook))
+    throw restError(412, 'RESOURCE_MODIFIED', 'The ETag is out of date.');
+  return webhook;
+}
+
+function describe({ id, name, scope, status, events, url }: Webhook): object {
+  return { id, name, scope, status, webhookSubscriptionEvents: events, webhookUrlInfo: { url } };
+}
+
+export const webhookEndpoints = [
+  rest({
+    operation: 'createWebhook',
+    method: 'POST',
+    path: '/webhooks',
+    scope: 'webhook_write',
+    async answer(world, { user, account }, request) {
+      const { name, scope, state, webhookSubscriptionEvents, webhookUrlInfo } = readWebhook(request);
+      const isPartner = account.id === PARTNER.account.id;
+      if (!user.isAccountAdmin || (scope === 'CHANNEL' && !isPartner)) {
+        throw restError(
+          403,
+          'WEBHOOK_CREATION_NOT_ALLOWED',
+          'This user may not make a webhook of this scope.',
+        );
+      }
+      const isOnEmbed2 = world.embedTokens.has(request.bearer ?? '');
+      const webhook: Webhook = {
+        id: newId('webhook'),
+        name,
+        scope,
+        status: state,
+        events: webhookSubscriptionEvents,
+        url: webhookUrlInfo.url,
+        accountId: account.id,
+        creatorEmail: user.email,
+        clientId: isOnEmbed2 ? world.options.embedClientId : world.options.clientId,
+        version: 1,
+      };
+      await verifyIntent(world, webhook);
+      refuseIfNoRoom(world, webhook);
+      world.state.webhooks.push(webhook);
+      return { status: 201, body: { id: webhook.id } };
+    },
+  }),
+
+  rest({
+    operation: 'listWebhooks',
+    method: 'GET',
+    path: '/webhooks',
+    scope: 'webhook_read',
+    answer({ state }, { user }, { url }) {
+      const showsInactive = /[?&]showInactiveWebhooks=true(&|$)/.test(url);
+      const own = state.webhooks.filter(({ creatorEmail }) => creatorEmail === user.email);
+      const shown = own.filter(({ status }) => showsInactive || status === 'ACTIVE');
+      return { status: 200, body: { userWebhookList: shown.map(describe), page: {} } };
+    },
+  }),
+
+  rest({
+    operation: 'getWebhook',
+    method: 'GET',
+    path: '/webhooks/:id',
+    scope: 'webhook_read',
+    answer(world, caller, request) {
+      const webhook = webhookOf(world, caller, request);
+      return { status: 200, headers: { etag: etagOf(webhook) }, body: describe(webhook) };
+    },
+  }),
+
+  rest({
+    operation: 'updateWebhook',
+    method: 'PUT',
+    path: '/webhooks/:id',
+    scope: 'webhook_write',
+    answer(world, caller, request) {
+      const webhook = webhookToChange(world, caller, request);
+      const { scope, webhookSubscriptionEvents, webhookUrlInfo } = readWebhook(request);
+      if (scope !== webhook.scope || webhookUrlInfo.url !== webhook.url) {
+        throw restError(400, 'UPDATE_NOT_ALLOWED', 'Only the events of a webhook can change.');
+      }
+      webhook.events = webhookSubscriptionEvents;
+      webhook.version += 1;
+      return { status: 204 };
+    },
+  }),
+
+  rest({
+    operation: 'updateWebhook',
+    method: 'PUT',
+    path: '/webhooks/:id/state',
+    scope: 'webhook_write',
+    async answer(world, caller, request) {
+      const webhook = webhookToChange(world, caller, request);
+      const { state } = fieldsOf(stateSchema, jsonOf(request.body), FIELD_CODES);
+      if (state === 'INACTIVE') {
+        deactivate(world, webhook);
+      } else if (webhook.status === 'INACTIVE') {
+        await verifyIntent(world, webhook);
+        refuseIfNoRoom(world, webhook);
+        webhook.status = 'ACTIVE';
+        webhook.version += 1;
+      }
+      return { status: 204 };
+    },
+  }),
+
+  rest({
+    operation: 'deleteWebhook',
+    method: 'DELETE',
+    path: '/webhooks/:id',
+    scope: 'webhook_retention',
+    answer(world, caller, request) {
+      const webhook = webhookOf(world, caller, request);
+      deactivate(world, webhook);
+      world.state.webhooks = world.state.webhooks.filter((one) => one !== webhook);
+      return { status: 204 };
+    },
+  }),
+];

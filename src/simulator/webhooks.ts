@@ -1,0 +1,120 @@
+// Adobe's side of a webhook: the handshake, and notifications that are retried until the webhook is disabled.
+import { randomUUID } from 'node:crypto';
+import { jsonIfAny } from './bodies.js';
+import type { Agreement, Notification, Webhook } from './state.js';
+import type { World } from './world.js';
+
+const CLIENT_ID_HEADER = 'x-adobesign-clientid';
+const HOUR = 3_600_000;
+const FIRST_RETRY_MS = 30_000;
+const LONGEST_RETRY_MS = 12 * HOUR;
+const DISABLED_AFTER_MS = 72 * HOUR;
+const NOTIFICATIONS_KEPT = 1000;
+
+const beingSent = new WeakSet<Notification>();
+
+/** Sends a handshake, or with a payload a notification. Returns whether the answer counts as a success. */
+export async function isAcknowledged(
+  world: World,
+  { url, clientId }: Pick<Webhook, 'url' | 'clientId'>,
+  payload?: object,
+): Promise<boolean> {
+  try {
+    const response = await fetch(url, {
+      method: payload ? 'POST' : 'GET',
+      headers: { [CLIENT_ID_HEADER]: clientId, ...(payload && { 'content-type': 'application/json' }) },
+      body: payload && JSON.stringify(payload),
+      redirect: 'manual',
+      signal: AbortSignal.timeout(world.settings.webhookReplySeconds * 1000),
+    });
+    const body = jsonIfAny({ type: '', text: await response.text() });
+    return (
+      response.ok && [response.headers.get(CLIENT_ID_HEADER), body?.xAdobeSignClientId].includes(clientId)
+    );
+  } catch {
+    return false;
+  }
+}
+
+/** What was waiting to be sent is lost. */
+export function deactivate({ state }: World, webhook: Webhook): void {
+  webhook.status = 'INACTIVE';
+  webhook.version += 1;
+  for (const notification of state.notifications) {
+    if (notification.webhookId === webhook.id) notification.nextTryAt = null;
+  }
+}
+
+function hears(world: World, webhook: Webhook, agreement: Agreement, event: string): boolean {
+  const isInChannel = world.accountsById.get(agreement.accountId)?.name !== undefined;
+  const isInReach = webhook.scope === 'CHANNEL' ? isInChannel : webhook.accountId === agreement.accountId;
+  const isSubscribed = webhook.events.includes(event) || webhook.events.includes('AGREEMENT_ALL');
+  return webhook.status === 'ACTIVE' && isInReach && isSubscribed;
+}
+
+export function announce(world: World, agreement: Agreement, event: string): void {
+  const { state } = world;
+  for (const webhook of state.webhooks.filter((one) => hears(world, one, agreement, event))) {
+    const id = randomUUID();
+    const payload = {
+      webhookId: webhook.id,
+      webhookName: webhook.name,
+      webhookNotificationId: id,
+      webhookUrlInfo: { url: webhook.url },
+      webhookScope: webhook.scope,
+      event,
+      eventDate: new Date(world.now()).toISOString().replace(/\.\d+Z$/, 'Z'),
+      eventResourceType: 'agreement',
+      accountId: agreement.accountId,
+      initiatingUserEmail: agreement.senderEmail,
+      agreement: { id: agreement.id, name: agreement.name, status: agreement.status },
+    };
+    const at = world.now();
+    state.notifications.push({
+      id,
+      webhookId: webhook.id,
+      payload,
+      at,
+      tries: 0,
+      delivered: false,
+      nextTryAt: at,
+    });
+  }
+  const firstKept = state.notifications.length - NOTIFICATIONS_KEPT;
+  state.notifications = state.notifications.filter(
+    (one, index) => index >= firstKept || one.nextTryAt !== null,
+  );
+  sendDueNotifications(world);
+}
+
+/** A webhook's notifications go one at a time and in order, so one that fails holds back the rest. */
+export function sendDueNotifications(world: World): void {
+  if (world.closed) return;
+  for (const webhook of world.state.webhooks) {
+    const next = world.state.notifications.find(
+      (one) => one.webhookId === webhook.id && one.nextTryAt !== null,
+    );
+    const isDue = next && (next.nextTryAt ?? Infinity) <= world.now();
+    if (isDue && !beingSent.has(next)) void send(world, webhook, next);
+  }
+}
+
+async function send(world: World, webhook: Webhook, notification: Notification): Promise<void> {
+  beingSent.add(notification);
+  const delivered = await isAcknowledged(world, webhook, notification.payload);
+  beingSent.delete(notification);
+  if (world.closed) return;
+
+  notification.tries += 1;
+  notification.delivered ||= delivered;
+  if (delivered || webhook.status !== 'ACTIVE') {
+    notification.nextTryAt = null;
+  } else if (world.now() - notification.at >= DISABLED_AFTER_MS) {
+    deactivate(world, webhook);
+  } else {
+    const waitMs = Math.min(FIRST_RETRY_MS * 2 ** (notification.tries - 1), LONGEST_RETRY_MS);
+    notification.nextTryAt = world.now() + waitMs;
+  }
+  world.save();
+  sendDueNotifications(world);
+}
