@@ -4,7 +4,8 @@ import { sealToken } from '../../src/store/grants.js';
 import { workflowStatus } from '../support/inspect.js';
 import { until, useStack } from '../support/stack.js';
 
-const stack = useStack();
+// A reply is held for as long as `keys rotate` runs, which on a busy machine is longer than the default allows.
+const stack = useStack({ env: { SIGN_TIMEOUT: '2m' } });
 
 const status = async (ENCRYPTION_KEYS) =>
   JSON.parse((await stack.run(['keys', 'status', '--json'], { ENCRYPTION_KEYS })).stdout);
