@@ -25,29 +25,45 @@ export interface Subscription {
 
 const IS_IN_USE = `(customer_id is not null or platform = 'embed2')`;
 const IS_STILL_OURS = `id = $1 and lease_id = $2 and ${IS_IN_USE}`;
-const ENROLLED_AT_ONCE = 1000;
+const GRANTS_IN_A_PAGE = 500;
+const OVERLAP = 50;
+const ABOVE_EVERY_ID = '9223372036854775807';
 
 /**
- * Gives each connected customer on the consent flow a subscription, and has it checked again after a new
- * consent. With `amongNewest`, it looks at only that many of the newest grants.
+ * Gives a subscription to each connected customer whose grant is among the newest below this id, and has
+ * it checked again after a new consent.
  */
-export async function enrolCustomers(sql: Sql, checkAfter: Date, amongNewest?: number): Promise<void> {
-  let enrolled: unknown[];
-  do {
-    // The lock keeps a disconnect from passing between the read and the insert.
-    enrolled = await sql.query(
-      `insert into subscriptions (platform, customer_id, grant_id, check_after)
-       select c.platform, c.id, g.id, $1::timestamptz from grants g join customers c on c.id = g.owner_id
-       where g.id > coalesce((select max(id) from grants) - $2::int, 0) and g.state = 'current'
-         and c.platform = 'oauth' and c.status = 'connected'
-         and not exists (select from subscriptions s where s.customer_id = c.id and s.grant_id = g.id)
-       order by g.id limit $3 for share of c skip locked
-       on conflict (customer_id) do update set grant_id = excluded.grant_id, check_after = $1,
-         failures = 0, failure_reason = null, failure_code = null
-       returning 1`,
-      [checkAfter, amongNewest, ENROLLED_AT_ONCE],
+export async function enrolNewestCustomers(
+  sql: Sql,
+  checkAfter: Date,
+  belowGrantId = ABOVE_EVERY_ID,
+): Promise<void> {
+  // The array makes Postgres look each grant up by index, and not read every customer.
+  // The lock keeps a disconnect from passing between the read and the insert.
+  await sql.query(
+    `insert into subscriptions (platform, customer_id, grant_id, check_after)
+     select c.platform, c.id, g.id, $1::timestamptz from grants g join customers c on c.id = g.owner_id
+     where g.id = any(array(select id from grants where id < $2 order by id desc limit $3))
+       and g.state = 'current' and c.platform = 'oauth' and c.status = 'connected'
+       and not exists (select from subscriptions s where s.customer_id = c.id and s.grant_id = g.id)
+     order by g.id for share of c skip locked
+     on conflict (customer_id) do update set grant_id = excluded.grant_id, check_after = $1,
+       failures = 0, failure_reason = null, failure_code = null`,
+    [checkAfter, belowGrantId, GRANTS_IN_A_PAGE],
+  );
+}
+
+export async function enrolAllCustomers(sql: Sql, checkAfter: Date, stop: AbortSignal): Promise<void> {
+  let belowGrantId: string | undefined = ABOVE_EVERY_ID;
+  while (belowGrantId && !stop.aborted) {
+    await enrolNewestCustomers(sql, checkAfter, belowGrantId);
+    // The pages overlap, so that grants that are deleted between these two statements make us skip none.
+    const lastInPage: { id: string }[] = await sql.query(
+      'select id from grants where id < $1 order by id desc offset $2 limit 1',
+      [belowGrantId, GRANTS_IN_A_PAGE - OVERLAP],
     );
-  } while (enrolled.length === ENROLLED_AT_ONCE);
+    belowGrantId = lastInPage[0]?.id;
+  }
 }
 
 /** The channel waits for its first customer, which shows that Adobe has activated the partner. */

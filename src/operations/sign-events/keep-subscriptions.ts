@@ -6,8 +6,9 @@ import { forgetOldNotifications } from '../../store/notifications.js';
 import {
   claimSubscriptions,
   deleteEndedSubscriptions,
+  enrolAllCustomers,
   enrolChannel,
-  enrolCustomers,
+  enrolNewestCustomers,
   markOutdated,
 } from '../../store/subscriptions.js';
 import type { Dependencies } from '../dependencies.js';
@@ -15,7 +16,6 @@ import { checkSubscription } from './check-subscription.js';
 
 const AT_ONCE = 8;
 const LOOK_EVERY_MS = SECOND;
-const NEWEST_GRANTS = 500;
 /** A lease must outlast the calls of one check, each of which may take until its time-out. */
 const CALLS_IN_A_CHECK = 8;
 /** A customer that has just connected goes ahead of any backlog. */
@@ -61,7 +61,7 @@ export function startKeepingSubscriptions(deps: Dependencies): { stop: () => Pro
   }
 
   const loops = [
-    repeat(Math.min(settings.reconcileEveryMs, DAY), () => sweep(deps)),
+    repeat(Math.min(settings.reconcileEveryMs, DAY), () => sweep(deps, signal)),
     repeat(LOOK_EVERY_MS, () => enrolNewcomers(deps)),
     repeat(LOOK_EVERY_MS, checkAllThatAreDue),
   ];
@@ -76,13 +76,13 @@ export function startKeepingSubscriptions(deps: Dependencies): { stop: () => Pro
 }
 
 async function enrolNewcomers({ db, settings }: Dependencies): Promise<void> {
-  await enrolCustomers(db, FIRST_IN_LINE, NEWEST_GRANTS);
+  await enrolNewestCustomers(db, FIRST_IN_LINE);
   if (settings.embed2.credentials) await enrolChannel(db, FIRST_IN_LINE);
 }
 
 /** This reads the whole fleet, so it runs seldom. It finds customers that connected before SIGN_EVENTS was set. */
-async function sweep({ db, settings, now }: Dependencies): Promise<void> {
-  await enrolCustomers(db, now());
+async function sweep({ db, settings, now }: Dependencies, stop: AbortSignal): Promise<void> {
+  await enrolAllCustomers(db, now(), stop);
   await markOutdated(db, hashOfSettings(settings), now());
   await deleteEndedSubscriptions(db);
   await forgetOldNotifications(db);
