@@ -9,6 +9,7 @@
  * - `run(world, slot, step)`: changes the model before its first `await`, and acts through `world.partner`
  *   and `world.admins`, which keep the journal. It asserts nothing, since only the judge sees every overlap.
  */
+import { setTimeout as sleep } from 'node:timers/promises';
 import { COMPANY_KINDS } from './model.js';
 
 const ONBOARDING = {
@@ -92,6 +93,7 @@ export const COMMANDS = {
     applies: isCustomer,
     async run(world, slot, step) {
       slot.isErased = true;
+      slot.erasures++;
       await world.partner.erase(targetOf(slot, step));
       await readOnBothReplicas(world, slot);
     },
@@ -186,6 +188,65 @@ export const COMMANDS = {
     run: ({ partner }, slot, step) => partner.addUser(targetOf(slot, step), slot.company.colleague),
   },
 
+  /** The partner notices the slip at once, or when the account for it has been made. */
+  postMistyped: {
+    weight: 4,
+    choices: { kind: ['oauth', 'embed2'], noticed: ['atOnce', 'later'] },
+    reaches: { oauth: ['createAccount'], embed2: ['createUser', 'updateUser'] },
+    applies: (slot) => slot.isErased,
+    async run({ model, partner }, slot, step) {
+      model.giveToNewCompany(slot, step.kind);
+      const { company } = slot;
+      company.mistypedEmail = `typo-${company.email}`;
+      await partner.post(company, slot, company.mistypedEmail);
+      if (step.noticed === 'later') await sleep(300);
+      await partner.correctEmail(
+        targetOf(slot, step),
+        company,
+        () => isCustomer(slot) && slot.company === company,
+      );
+    },
+  },
+
+  changeSeats: {
+    weight: 4,
+    choices: { seats: [20, 30, 40] },
+    reaches: { embed2: ['updateAccount', 'getAccount'] },
+    applies: isCustomer,
+    run: ({ partner }, slot, step) => partner.correct(targetOf(slot, step), { seats: step.seats }),
+  },
+
+  changeUser: {
+    weight: 5,
+    choices: { active: [false, false, true] },
+    reaches: { embed2: ['updateUser', 'userToken'] },
+    applies: isOn('embed2'),
+    async run({ partner }, slot, step) {
+      const { id, colleague } = slot.company;
+      const target = targetOf(slot, step);
+      await partner.addUser(target, colleague);
+      await Promise.all([
+        partner.refresh(target, colleague),
+        partner.changeUser(target, colleague, step.active),
+      ]);
+      await Promise.all([0, 1].map((replica) => partner.read({ id, replica }, colleague)));
+    },
+  },
+
+  /** The admin leaves, and the colleague takes over. With no such user, the request would correct the admin's email. */
+  handOver: {
+    weight: 2,
+    reaches: { embed2: ['updateUser'] },
+    applies: (slot) => isOn('embed2')(slot) && !slot.company.mistypedEmail,
+    async run(world, slot, step) {
+      const { company, erasures } = slot;
+      const { outcome } = await world.partner.addUser(targetOf(slot, step), company.colleague);
+      if (outcome !== 'applied' || slot.erasures !== erasures) return;
+      await world.partner.handOver(targetOf(slot, step), company.colleague);
+      await readOnBothReplicas(world, slot);
+    },
+  },
+
   revokeAtAdobe: {
     weight: 2,
     applies: isCustomer,
@@ -201,7 +262,7 @@ export const COMMANDS = {
       company.adminHasMoved = true;
       const { body } = await partner.get(targetOf(slot, step));
       // Until the service knows the account's id, the admin's email is all that it has to go by.
-      if (body?.company === company.name && body.accountId)
+      if (body?.admin?.email === company.email && body.accountId)
         admins.moveAdmin(company, model.addStranger(slot));
     },
   },

@@ -13,6 +13,9 @@ export const now = () => performance.timeOrigin + performance.now();
  * | `offer`               | A consent, an import or a visit to a connect link     | `code`, `statusShown`, …     |
  * | `disconnect`, `erase` | A cut-off                                             | `issuedBefore`               |
  * | `addUser`             | A request for a user                                  | `email`                      |
+ * | `correct`             | A change of details                                   |                              |
+ * | `handOver`            | Naming another user as the admin                      | `email`                      |
+ * | `changeUser`          | A deactivation or an activation                       | `email`, `active`            |
  * | `read`                | A request for a token                                 | `user`, `accessToken`        |
  * | `view`                | The customer, as an answer showed it                  | `customer`                   |
  * | `revokeAtAdobe`       | An admin ending access in Adobe's UI                  | `email`, `codes`             |

@@ -9,13 +9,15 @@ function* servedTokens({ timelines, tokens }) {
 }
 
 /** On Embed 2.0 an id keeps its account for good, so it is the user that tells one company from the next. */
-function isUserOf(company, user, read) {
-  const wanted = read.user ?? company.email;
-  return (
-    company.platform === 'embed2' &&
-    user.email === wanted &&
-    [company.email, company.colleague].includes(wanted)
-  );
+function isUserOf(company, user, read, timeline) {
+  if (company.platform !== 'embed2') return false;
+  if (read.user) return user.email === read.user && read.user === company.colleague;
+
+  const mayHaveTakenOver = timeline
+    .ofKind('handOver')
+    .some((one) => !isBefore(read, one) && !timeline.isErasedBetween(one, read));
+  // A corrected email is that of the same user, whose earlier token stays good.
+  return [company.email, company.mistypedEmail, mayHaveTakenOver && company.colleague].includes(user.email);
 }
 
 function wasAddedSinceErasure(timeline, read) {
@@ -28,7 +30,7 @@ export function* wrongTokensServed(evidence) {
     const { grant, user } = token;
     const holders = timeline.possibleHolders(read);
     const isTheirs = (company) =>
-      grant ? evidence.isAccountOf(company, grant) : isUserOf(company, user, read);
+      grant ? evidence.isAccountOf(company, grant) : isUserOf(company, user, read, timeline);
 
     if (!grant && !user) {
       yield `${id} was served a token that Adobe gave to no user`;

@@ -1,5 +1,6 @@
 // Judges customers' lives by the journal and the simulator's ledger. It uses nothing of the service's code.
 import { gatherEvidence } from './evidence.js';
+import { seatsOutOfStep, servedAfterCorrection } from './judge-corrections.js';
 import { liveAtAdobe, lostConsents, orphanedGrants, wronglyRevoked } from './judge-grants.js';
 import { badAnswers, untrueMessages, untrueViews } from './judge-messages.js';
 import { servedAfterCutOff, wrongTokensServed } from './judge-tokens.js';
@@ -8,12 +9,13 @@ import { servedAfterCutOff, wrongTokensServed } from './judge-tokens.js';
 export const RULES_AT_ALL_TIMES = {
   wrongTokensServed,
   servedAfterCutOff,
+  servedAfterCorrection,
   wronglyRevoked,
   untrueViews,
   badAnswers,
 };
 /** These hold once the service has done its work. */
-const RULES_AT_REST = { orphanedGrants, liveAtAdobe, lostConsents, untrueMessages };
+const RULES_AT_REST = { orphanedGrants, liveAtAdobe, lostConsents, untrueMessages, seatsOutOfStep };
 
 export const RULES = { ...RULES_AT_ALL_TIMES, ...RULES_AT_REST };
 

@@ -14,6 +14,7 @@ export function createModel(ids, simulator) {
     predecessor: undefined,
     companiesSoFar: 0,
     isErased: true,
+    erasures: 0,
     /** Whether the request that stands has `existingAccount`. */
     existingAccount: false,
     /** Consents that an admin has given at Adobe, and that have yet to reach the service. */

@@ -23,6 +23,9 @@ function outcomeOf({ status }) {
 }
 
 export function createPartner({ cluster, simulator, journal, dir, signal, expectsOutages }) {
+  /** By id. A partner does not give an id to the next company while it is still naming the last one's admin. */
+  const adminChanges = new Map();
+
   /** `replica` counts round the replicas that have the role. The reply has no status if none came. */
   async function send({ id, role, replica }, path, init = {}) {
     const replicas = cluster.withRole(role);
@@ -93,6 +96,14 @@ export function createPartner({ cluster, simulator, journal, dir, signal, expect
     );
   }
 
+  function changeAdmin(details, target, correction) {
+    const change = record({ ...details, id: target.id }, () =>
+      api(target, 'PATCH', `/${target.id}`, correction),
+    );
+    adminChanges.set(target.id, Promise.all([adminChanges.get(target.id), change]));
+    return change;
+  }
+
   function runCommand(args) {
     const options = { cwd: dir, env: cluster.env, timeout: REQUEST_TIMEOUT_MS };
     return new Promise((done) => {
@@ -110,8 +121,9 @@ export function createPartner({ cluster, simulator, journal, dir, signal, expect
     read: (target, user) => askForToken(target, 'GET', 'token', user),
     refresh: (target, user) => askForToken(target, 'POST', 'token/refresh', user),
 
-    post(company, { existingAccount }) {
-      const { id, email, platform } = company;
+    async post(company, { existingAccount }, email = company.email) {
+      const { id, platform } = company;
+      await adminChanges.get(id);
       const target = { id, replica: PLATFORMS.indexOf(platform) };
       const body = { ...detailsOf(company), admin: { email }, ...(existingAccount && { existingAccount }) };
       return repeatUntilClear(() =>
@@ -137,6 +149,28 @@ export function createPartner({ cluster, simulator, journal, dir, signal, expect
       );
     },
 
+    correct(target, changes) {
+      return record({ kind: 'correct', id: target.id }, () => api(target, 'PATCH', `/${target.id}`, changes));
+    },
+
+    /** Goes on while the account is being made or the answer is unclear, unless `isStillWanted` says otherwise. */
+    async correctEmail(target, { email, platform }, isStillWanted) {
+      const correction = { admin: { email }, newAccount: platform === 'oauth' };
+      while (isStillWanted() && !signal.aborted) {
+        const { outcome, body } = await changeAdmin({ kind: 'correct' }, target, correction);
+        if (outcome !== 'unknown' && body?.code !== 'provisioning') return;
+        await sleep(250);
+      }
+    },
+
+    handOver: (target, email) => changeAdmin({ kind: 'handOver', email }, target, { admin: { email } }),
+
+    changeUser(target, email, active) {
+      return record({ kind: 'changeUser', id: target.id, email, active }, () =>
+        api(target, 'PATCH', `/${target.id}/users/${email}`, { active }),
+      );
+    },
+
     /** A disconnect applies while Temporal is down. It is not repeated then, as it must finish by itself. */
     disconnect(target) {
       const request = () => api(target, 'POST', `/${target.id}/disconnect`);
@@ -153,6 +187,7 @@ export function createPartner({ cluster, simulator, journal, dir, signal, expect
     /** A row that is not adopted may still have left a customer, or a grant that is verified later. */
     async importGrant(company, { code, refreshToken, apiAccessPoint }) {
       const { id, email } = company;
+      await adminChanges.get(id);
       const file = join(dir, `${randomUUID()}.jsonl`);
       await writeFile(file, JSON.stringify({ ...detailsOf(company), email, refreshToken, apiAccessPoint }));
       const entries = [

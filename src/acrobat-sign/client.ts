@@ -5,6 +5,7 @@ import type { CustomerRequest } from '../contract/request.js';
 import { sendRequest } from '../outbound/request.js';
 import { readConsentError } from './errors.js';
 import { isTrusted, tidyAccessPoint } from './hosts.js';
+import { ProfileRecord, type AdobeRecord } from './records.js';
 import { relay, type Relayed, type RelayResult } from './relay.js';
 import * as replies from './replies.js';
 import { send, type TransportSettings } from './transport.js';
@@ -53,6 +54,13 @@ export interface SignClient {
   revoke: (accessPoint: string, token: string) => ReplyOf<typeof replies.Done>;
   currentUser: (accessPoint: string, accessToken: string) => ReplyOf<typeof replies.User>;
   currentAccount: (accessPoint: string, accessToken: string) => ReplyOf<typeof replies.Account>;
+  /** Of the user whose token it is. */
+  readProfile: (accessPoint: string, accessToken: string) => Promise<AdobeRecord>;
+  writeProfile: (
+    accessPoint: string,
+    accessToken: string,
+    record: AdobeRecord,
+  ) => ReplyOf<typeof replies.Done>;
 }
 
 export function createSignClient(settings: SignSettings): SignClient {
@@ -139,6 +147,26 @@ export function createSignClient(settings: SignSettings): SignClient {
         path: 'api/rest/v6/users/me',
         bearer: accessToken,
         reply: replies.User,
+      }),
+
+    readProfile: (accessPoint, accessToken) =>
+      send(settings, {
+        operation: 'currentUser',
+        accessPoint,
+        path: 'api/rest/v6/users/me',
+        bearer: accessToken,
+        reply: ProfileRecord,
+      }),
+
+    writeProfile: (accessPoint, accessToken, record) =>
+      send(settings, {
+        operation: 'updateProfile',
+        method: 'PUT',
+        accessPoint,
+        path: `api/rest/v6/users/${encodeURIComponent(ProfileRecord.parse(record).id)}`,
+        bearer: accessToken,
+        json: record,
+        reply: replies.Done,
       }),
 
     currentAccount: (accessPoint, accessToken) =>

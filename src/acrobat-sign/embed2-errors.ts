@@ -25,7 +25,7 @@ const RULES: Rule[] = [
     reason: 'technical_account_rejected',
   },
   { operations: ['createEmbed2Account', 'configureAccount'], codes: BAD_DETAILS, reason: 'account_rejected' },
-  { operations: ['createUser'], codes: BAD_DETAILS, reason: 'user_rejected' },
+  { operations: ['createUser', 'updateUser'], codes: BAD_DETAILS, reason: 'user_rejected' },
   { codes: ['MAXIMUM_USERS_FOR_ACCOUNT_LIMIT_EXCEEDED'], reason: 'seats_exhausted' },
   { codes: ['ACCOUNT_NOT_FOUND', 'USER_NOT_FOUND'], reason: 'account_not_found' },
   {

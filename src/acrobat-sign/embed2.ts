@@ -3,6 +3,7 @@ import type { CustomerRequest, UserRequest } from '../contract/request.js';
 import { classifyEmbed2, isEmptyPage, mayBeWrongShape } from './embed2-errors.js';
 import { subjectToken, type SubjectTokenShape } from './embed2-subject-token.js';
 import { AdobeError } from './errors.js';
+import { AccountRecord, Embed2UserRecord, UNLIMITED_SEATS, type AdobeRecord } from './records.js';
 import * as replies from './replies.js';
 import { send, type Call, type TransportSettings } from './transport.js';
 
@@ -29,7 +30,6 @@ export const PARTNER_SCOPES = ['sign_account_read', 'sign_account_write', 'sign_
 
 const GATEWAY = 'api/gateway/signembed/v1';
 const LARGEST_PAGE = 100;
-const UNLIMITED_SEATS = 0;
 
 const accountFields = (name: string, { company, seats = UNLIMITED_SEATS }: CustomerRequest) => ({
   name,
@@ -69,6 +69,10 @@ export interface Embed2Client {
     person: Person,
   ) => ReplyOf<typeof replies.CreatedUser>;
   getUser: (via: Via, userId: string) => ReplyOf<typeof replies.Embed2User>;
+  readAccountRecord: (via: Via, id: string) => Promise<AdobeRecord>;
+  writeAccountRecord: (via: Via, id: string, record: AdobeRecord) => ReplyOf<typeof replies.Done>;
+  readUserRecord: (via: Via, id: string) => Promise<AdobeRecord>;
+  writeUserRecord: (via: Via, id: string, record: AdobeRecord) => ReplyOf<typeof replies.Done>;
   /** Sends the given shape of subject token. With none given, it finds a shape that Adobe takes. */
   userToken: (via: Via, address: string, shape?: SubjectTokenShape) => ReplyOf<typeof replies.Minted>;
 }
@@ -161,6 +165,42 @@ export function createEmbed2Client(settings: Embed2Settings): Embed2Client {
         operation: 'getUser',
         path: `${GATEWAY}/users/${encodeURIComponent(userId)}`,
         reply: replies.Embed2User,
+      }),
+
+    readAccountRecord: (via, id) =>
+      call(settings, {
+        ...via,
+        operation: 'getAccount',
+        path: `${GATEWAY}/accounts/${encodeURIComponent(id)}`,
+        reply: AccountRecord,
+      }),
+
+    writeAccountRecord: (via, id, record) =>
+      call(settings, {
+        ...via,
+        operation: 'configureAccount',
+        method: 'PUT',
+        path: `${GATEWAY}/accounts/${encodeURIComponent(id)}`,
+        json: { ...record, id },
+        reply: replies.Done,
+      }),
+
+    readUserRecord: (via, id) =>
+      call(settings, {
+        ...via,
+        operation: 'getUser',
+        path: `${GATEWAY}/users/${encodeURIComponent(id)}`,
+        reply: Embed2UserRecord,
+      }),
+
+    writeUserRecord: (via, id, record) =>
+      call(settings, {
+        ...via,
+        operation: 'updateUser',
+        method: 'PUT',
+        path: `${GATEWAY}/users/${encodeURIComponent(id)}`,
+        json: { ...record, id },
+        reply: replies.Done,
       }),
 
     userToken: (via, address, shape) =>

@@ -9,6 +9,7 @@ export type Operation =
   | 'baseUris'
   | 'currentUser'
   | 'currentAccount'
+  | 'updateProfile'
   | 'proxy'
   | WebhookOperation
   | Embed2Operation;
@@ -26,6 +27,7 @@ type Embed2Operation =
   | 'configureAccount'
   | 'createUser'
   | 'getUser'
+  | 'updateUser'
   | 'userToken';
 
 /** The reasons that any call can fail for. */

@@ -1,13 +1,24 @@
+import { createHash } from 'node:crypto';
 import { Context } from '@temporalio/activity';
 import type { OnboardingActivities } from '../contract/activities.js';
 import { exchangeConsent } from '../operations/onboarding/exchange-consent.js';
 import * as steps from '../operations/onboarding/oauth-steps.js';
 import { registerRun } from '../operations/onboarding/register.js';
 import type { StepDependencies } from '../operations/onboarding/step.js';
+import type { EventIdParts } from '../store/events.js';
 import { guardActivities } from './guard.js';
 
 function currentRun(): { workflowId: string; runId: string } {
   return Context.current().info.workflowExecution ?? { workflowId: '', runId: '' };
+}
+
+/** The same at every attempt of one activity, and different for any other. */
+function eventIdOfActivity(): EventIdParts {
+  const { activityId, scheduledTimestampMs } = Context.current().info;
+  const digest = createHash('sha256').update(`${currentRun().runId} ${activityId}`).digest('hex');
+  // The digits 4 and 8 are those that mark a random UUID.
+  const randomUuid = `${digest.slice(0, 12)}4${digest.slice(13, 16)}8${digest.slice(17, 32)}`;
+  return { at: new Date(scheduledTimestampMs), randomUuid };
 }
 
 export function createOnboardingActivities(deps: StepDependencies): OnboardingActivities {
@@ -32,7 +43,11 @@ export function createOnboardingActivities(deps: StepDependencies): OnboardingAc
     expire: (id, epoch) => steps.expire(deps, { id, epoch }),
 
     exchangeCode: (id, answer, epoch, acceptedIn) =>
-      exchangeConsent(deps, { id, epoch }, { answer, acceptedIn, sentTo: currentRun() }),
+      exchangeConsent(
+        deps,
+        { id, epoch },
+        { answer, acceptedIn, sentTo: currentRun(), eventId: eventIdOfActivity() },
+      ),
 
     confirmGrant: (id, epoch) => steps.confirmGrant(deps, { id, epoch }),
   });

@@ -1,115 +1,84 @@
-import { Command, Option } from 'commander';
-import {
-  createClient,
-  SignProvisionerError,
-  type Client,
-  type Customer,
-  type Platform,
-  type Status,
-} from '../client/index.js';
+import { Option } from 'commander';
+import type { Customer, CustomerChanges, Platform, Status } from '../client/index.js';
 import { PLATFORMS } from '../contract/platform.js';
+import { REMOVABLE_FIELDS } from '../contract/request.js';
 import { STATUSES } from '../contract/status.js';
-import { wholeNumber } from './arguments.js';
-import { environmentOfService } from './environment.js';
-import { print, table } from './table.js';
-import { asTerminalJson, asTerminalLine } from './terminal-text.js';
+import {
+  addSubcommand,
+  apiCommand,
+  PAGE_SIZE,
+  withClient,
+  type CommonOptions,
+  type Output,
+} from './api-command.js';
+import { someOf, wholeNumber } from './arguments.js';
+import { addDetailFlags, askForCountry, detailsFrom, type DetailFlags } from './detail-flags.js';
+import { table } from './table.js';
+import { asTerminalLine } from './terminal-text.js';
 
-const EXIT_CODE_BY_STATUS: Record<number, number> = { 400: 2, 404: 3, 409: 4, 401: 5, 403: 5 };
-const PAGE_SIZE = 200;
-
-interface CommonOptions {
-  json?: boolean;
-  url?: string;
-}
-
-/** What a subcommand prints: `value` with `--json`, and `text` without. */
-interface Output {
-  value: unknown;
-  text: string;
-}
-
-export const customersCommand = new Command('customers')
-  .description('look at and act on customers, through the API')
-  .addHelpText(
-    'afterAll',
-    `
-It calls the service at --url, or else on HOST and PORT, with the key in API_KEY.
-Exit codes: 0 done; 1 service unavailable; 2 bad usage or input; 3 no such customer;
-4 its status or details forbid this; 5 the key is wrong or lacks the scope.`,
-  );
+export const customersCommand = apiCommand('customers', 'look at and act on customers, through the API');
 
 const subcommand = (usage: string, description: string) =>
-  customersCommand
-    .command(usage)
-    .description(description)
-    .option('--json', 'print JSON')
-    .option('--url <url>', "the service's URL");
-
-async function withClient(options: CommonOptions, run: (client: Client) => Promise<Output>): Promise<void> {
-  try {
-    const { value, text } = await run(await clientFromSettings(options.url));
-    print(options, value, text);
-  } catch (error) {
-    if (!(error instanceof SignProvisionerError)) throw error;
-    const { code, message, status = 0, reason, errors } = error;
-    console.error(
-      options.json
-        ? asTerminalJson({ code, message, reason, errors })
-        : asTerminalLine(`${code}: ${message}`),
-    );
-    process.exitCode = EXIT_CODE_BY_STATUS[status] ?? 1;
-  }
-}
-
-async function clientFromSettings(url: string | undefined): Promise<Client> {
-  const { resolveEnvironment } = await import('../settings/secret-files.js');
-  const { env, problems } = resolveEnvironment(environmentOfService());
-  const { HOST = '127.0.0.1', PORT = '3000', API_KEY } = env;
-  if (!API_KEY) {
-    const fileProblem = problems.find(({ name }) => name === 'API_KEY_FILE');
-    const cause = fileProblem ? `API_KEY_FILE: ${fileProblem.message}` : 'API_KEY is not set.';
-    throw new SignProvisionerError('unauthorized', cause, { status: 401 });
-  }
-  return createClient({ baseUrl: url ?? `http://${hostInUrl(HOST)}:${PORT}`, apiKey: API_KEY, retries: 1 });
-}
-
-/** How this machine reaches a service that listens on `host`. */
-function hostInUrl(host: string): string {
-  if (host === '0.0.0.0' || host === '::') return '127.0.0.1';
-  const isIpv6 = host.includes(':');
-  return isIpv6 ? `[${host}]` : host;
-}
+  addSubcommand(customersCommand, usage, description);
 
 function describeCustomer(customer: Customer): Output {
   const { admin, warnings, ...fields } = customer;
-  const fieldRows = Object.entries({ ...fields, admin: admin.email }).filter(([, value]) => value !== null);
+  const { email, ...profile } = admin;
+  const given = Object.entries({ ...fields, admin: email, ...profile }).filter(
+    ([, value]) => value !== null && value !== false,
+  );
+  const fieldRows = given.map(([name, value]) => [name, String(value)]);
   const warningRows = warnings.map(({ message }) => ['warning', message]);
   return { value: customer, text: table([...fieldRows, ...warningRows]) };
 }
 
-interface CreateOptions extends CommonOptions {
-  email: string;
-  firstName?: string;
-  lastName?: string;
-  company?: string;
-  country?: string;
-  existingAccount?: boolean;
+/** A script's output may go unread, so what cannot be undone or was lost is also said on stderr. */
+function noteDetailsNotGiven({ warnings }: Customer): void {
+  for (const { code, field, message } of warnings) {
+    const isDefaultCountry = code === 'fallback_used' && field === 'countryCode';
+    if (isDefaultCountry) console.error(asTerminalLine(`Note: ${message} Give it with --country.`));
+    if (code === 'detail_dropped') console.error(asTerminalLine(`Note: ${message}`));
+  }
 }
 
-subcommand('create <id>', 'start onboarding a customer, which creates its account at Adobe')
-  .requiredOption('--email <email>', "the admin's")
-  .option('--first-name <name>', "the admin's")
-  .option('--last-name <name>', "the admin's")
-  .option('--company <name>', "the customer's name")
-  .option('--country <country>', "decides where the customer's data lives")
-  .option('--existing-account', 'create no account; only ask for consent')
-  .action((id: string, options: CreateOptions) =>
-    withClient(options, async ({ customers }) => {
-      const { email, firstName, lastName, company, country, existingAccount } = options;
-      const admin = { email, firstName, lastName };
-      return describeCustomer(
-        await customers.create({ id, admin, company, countryCode: country, existingAccount }),
-      );
+addDetailFlags(
+  subcommand('create <id>', 'start onboarding a customer, which creates its account at Adobe').requiredOption(
+    '--email <email>',
+    "the admin's",
+  ),
+).action((id: string, options: CommonOptions & DetailFlags & { email: string }) =>
+  withClient(options, async (client) => {
+    const details = detailsFrom(options.email, options);
+    if (!details.existingAccount) details.countryCode ??= await askForCountry(client, id, 'create');
+    const customer = await client.customers.create({ id, ...details });
+    noteDetailsNotGiven(customer);
+    return describeCustomer(customer);
+  }),
+);
+
+interface UpdateOptions extends CommonOptions, DetailFlags, Pick<CustomerChanges, 'newAccount' | 'remove'> {
+  email?: string;
+}
+
+addDetailFlags(
+  subcommand(
+    'update <id>',
+    'change details; what is left out stays, and a failed customer starts again',
+  ).option('--email <email>', "the admin's"),
+)
+  .option('--no-existing-account', 'create an account after all')
+  .option('--new-account', 'leave the account made for a mistyped email, and create one for --email')
+  .option('--remove <fields>', `take away any of ${REMOVABLE_FIELDS.join(', ')}`, someOf(REMOVABLE_FIELDS))
+  .action((id: string, options: UpdateOptions) =>
+    withClient(options, async (client) => {
+      const { email, newAccount, remove } = options;
+      const details = detailsFrom(email, options);
+      const asksForAnAccount = newAccount === true || details.existingAccount === false;
+      if (!details.existingAccount)
+        details.countryCode ??= await askForCountry(client, id, asksForAnAccount ? 'new account' : 'update');
+      const customer = await client.customers.update(id, { ...details, newAccount, remove });
+      if (customer.status === 'provisioning') noteDetailsNotGiven(customer);
+      return describeCustomer(customer);
     }),
   );
 
@@ -197,3 +166,15 @@ subcommand(
 ).action((id: string, options: CommonOptions) =>
   withClient(options, async ({ customers }) => describeCustomer(await customers.disconnect(id))),
 );
+
+subcommand(
+  'erase <id>',
+  'disconnect a customer and delete all that is stored of it; its account stays at Adobe',
+)
+  .requiredOption('--yes', 'confirm it, as it cannot be undone')
+  .action((id: string, options: CommonOptions) =>
+    withClient(options, async ({ customers }) => {
+      await customers.erase(id);
+      return { value: { id, erased: true }, text: 'Erased.' };
+    }),
+  );

@@ -14,6 +14,7 @@ import { reconcileCommand } from './reconcile.js';
 import { serveCommand } from './serve.js';
 import { simulateCommand } from './simulate.js';
 import { asTerminalText } from './terminal-text.js';
+import { usersCommand } from './users.js';
 import { verifyCommand } from './verify/command.js';
 
 const program = new Command('sign-provisioner')
@@ -27,6 +28,7 @@ const program = new Command('sign-provisioner')
   .addCommand(doctorCommand)
   .addCommand(verifyCommand)
   .addCommand(customersCommand)
+  .addCommand(usersCommand)
   .addCommand(grantsCommand)
   .addCommand(importCommand)
   .addCommand(apiKeysCommand)

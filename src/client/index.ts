@@ -3,7 +3,7 @@ import { createHttp, type ClientOptions, type JsonRequest } from './http.js';
 import type { Client } from './interface.js';
 import { callSign } from './sign.js';
 import { cacheKey, createTokenCache } from './token-cache.js';
-import type { Customer } from './types.js';
+import type { Customer, User } from './types.js';
 import { waitForStatus } from './wait-for-status.js';
 
 export { SignProvisionerError, type Client, type ClientOptions };
@@ -15,12 +15,15 @@ interface Page<Item> {
 }
 
 /** The methods that call this are `async`, so that a bad id rejects their promise and is not thrown at once. */
-function customerPath(id: string): string {
-  if (['', '.', '..'].includes(id) || !id.isWellFormed()) {
-    throw new SignProvisionerError('invalid_request', 'id: is not a customer id');
+function pathSegment(text: string, complaint: string): string {
+  if (['', '.', '..'].includes(text) || !text.isWellFormed()) {
+    throw new SignProvisionerError('invalid_request', complaint);
   }
-  return `/v1/customers/${encodeURIComponent(id)}`;
+  return encodeURIComponent(text);
 }
+
+const customerPath = (id: string) => `/v1/customers/${pathSegment(id, 'id: is not a customer id')}`;
+const userRoute = (user: string) => `/users/${pathSegment(user, 'user: is not an email or a user id')}`;
 
 export function createClient(options: ClientOptions): Client {
   const http = createHttp(options);
@@ -41,9 +44,14 @@ export function createClient(options: ClientOptions): Client {
   }
 
   /** A call that failed may still have taken effect, so the tokens are dropped either way. */
-  async function callAndForgetTokens<Reply>(id: string, method: string, route: string): Promise<Reply> {
+  async function callAndForgetTokens<Reply>(
+    id: string,
+    method: string,
+    route: string,
+    body?: object,
+  ): Promise<Reply> {
     try {
-      return await call<Reply>(method, customerPath(id) + route);
+      return await call<Reply>(method, customerPath(id) + route, { body });
     } finally {
       tokenCache.forget(id);
     }
@@ -55,7 +63,7 @@ export function createClient(options: ClientOptions): Client {
     customers: {
       create: (body) => call('POST', '/v1/customers', { body }),
       get: getCustomer,
-      update: async (id, body) => call<Customer>('PATCH', customerPath(id), { body }),
+      update: (id, body) => callAndForgetTokens(id, 'PATCH', '', body),
       list: (filter = {}) => everyPage('/v1/customers', filter),
       history: async (id, query) => call('GET', `${customerPath(id)}/history`, { query }),
       activate: async (id) => call('POST', `${customerPath(id)}/activation`),
@@ -80,6 +88,10 @@ export function createClient(options: ClientOptions): Client {
 
     users: {
       create: async (id, body) => call('POST', `${customerPath(id)}/users`, { body }),
+      async *list(id, from = {}) {
+        yield* everyPage<User>(`${customerPath(id)}/users`, from);
+      },
+      update: async (id, user, body) => callAndForgetTokens(id, 'PATCH', userRoute(user), body),
     },
 
     events: {

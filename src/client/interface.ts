@@ -10,6 +10,7 @@ import type {
   Status,
   Token,
   User,
+  UserChanges,
 } from './types.js';
 
 interface CustomerFilter {
@@ -59,6 +60,9 @@ export interface Client {
   users: {
     /** On Embed 2.0. */
     create: (id: string, body: NewUser) => Promise<User>;
+    list: (id: string, from?: { cursor?: string; limit?: number }) => AsyncGenerator<User, void>;
+    /** `user` is an email, an `address` or a `userId`. What is left out stays. */
+    update: (id: string, user: string, changes: UserChanges) => Promise<User>;
   };
 
   events: {

@@ -1,6 +1,11 @@
 // Types only, from the schemas that the service validates with. Nothing here exists at run time.
 import type { z } from 'zod';
-import type { CustomerCorrection, CustomerRequest, UserRequest } from '../contract/request.js';
+import type {
+  CustomerCorrection,
+  CustomerRequest,
+  UserCorrection,
+  UserRequest,
+} from '../contract/request.js';
 
 export type { History, HistoryEntry } from '../contract/history.js';
 export type { Platform } from '../contract/platform.js';
@@ -16,3 +21,4 @@ export type { ConsentAnswer } from '../contract/workflows.js';
 export type NewCustomer = z.input<typeof CustomerRequest>;
 export type CustomerChanges = z.input<typeof CustomerCorrection>;
 export type NewUser = z.input<typeof UserRequest>;
+export type UserChanges = z.input<typeof UserCorrection>;

@@ -6,7 +6,10 @@ export type AccountDefaults = Required<Pick<CustomerRequest, 'countryCode' | 'ac
 
 /** What Adobe requires and a request may leave out. */
 export type AccountFields = Partial<AccountDefaults> &
-  Record<'countryCode' | 'firstName' | 'lastName', string>;
+  Record<'countryCode' | 'firstName' | 'lastName', string> & {
+    /** The email that the account was made for. It is stored only once the customer has named another admin. */
+    adminEmail?: string;
+  };
 
 interface AccountToCreate {
   /** Null if the customer brings its own account. */

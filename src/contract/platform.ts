@@ -11,6 +11,8 @@ interface PlatformFacts {
   requiresAccountTypeAndSeats: boolean;
   /** A workflow renews tokens. Otherwise a token is made only when a caller asks for one. */
   renewsInBackground: boolean;
+  /** Adobe makes an account for one email, and cannot give it another. Otherwise an account stands for our id. */
+  accountBelongsToEmail: boolean;
 }
 
 export const PLATFORM_FACTS: Record<Platform, PlatformFacts> = {
@@ -18,11 +20,13 @@ export const PLATFORM_FACTS: Record<Platform, PlatformFacts> = {
     onboardingWorkflow: 'onboardCustomer',
     requiresAccountTypeAndSeats: true,
     renewsInBackground: true,
+    accountBelongsToEmail: true,
   },
   embed2: {
     onboardingWorkflow: 'onboardEmbed2',
     requiresAccountTypeAndSeats: false,
     renewsInBackground: false,
+    accountBelongsToEmail: false,
   },
 };
 

@@ -11,6 +11,17 @@ export const UserName = printable(512).trim().min(1).meta({
 
 export const PageSize = z.coerce.number().int().min(1).max(200).default(50);
 
+export const UserParams = IdParams.extend({
+  user: printable(512).trim().min(1).meta({ description: "The user's email, `address` or `userId`." }),
+});
+
+export const UserQuery = z.strictObject({
+  limit: PageSize,
+  cursor: printable(300).optional().meta({ description: 'The `nextCursor` of the page before.' }),
+});
+
+export type UserQuery = z.output<typeof UserQuery>;
+
 export const CustomerQuery = z.strictObject({
   status: z.enum(STATUSES).optional(),
   platform: z.enum(PLATFORMS).optional(),

@@ -201,26 +201,28 @@ const ROWS = {
   },
   email_taken: {
     message:
-      "Acrobat Sign already has a user with the admin's email. Post the customer again with another email, or with existingAccount: true.",
+      "Acrobat Sign already has a user with the admin's email. Correct the email; or, if that account is the customer's, connect it with existingAccount: true. PATCH /v1/customers/{id} does either, and keeps the other details.",
     whoActs: 'backend',
     policy: 'final',
     rank: 150,
   },
   account_rejected: {
-    message: 'Adobe refused the account details. Correct them and post the customer again.',
+    message:
+      'Adobe refused the account details. Correct them with PATCH /v1/customers/{id}, which tries again.',
     whoActs: 'backend',
     policy: 'final',
     rank: 160,
   },
   user_rejected: {
     message:
-      "Adobe refused to create the user. Check the user's details, and that SIGN_EMBED_DOMAIN is a domain that you have claimed; then repeat the request.",
+      "Adobe refused the user. Check the user's details, and that SIGN_EMBED_DOMAIN is a domain that you have claimed; then repeat the request.",
     whoActs: 'backend',
     policy: 'final',
     rank: 170,
   },
   seats_exhausted: {
-    message: 'The account has as many users as it has seats.',
+    message:
+      'The account has as many active users as it has seats. Raise seats with PATCH /v1/customers/{id}, or deactivate a user.',
     whoActs: 'backend',
     policy: 'final',
     rank: 180,
@@ -344,7 +346,7 @@ const MESSAGES_WITHOUT_A_REASON: Record<Status, string> = {
   connected: 'Tokens are being served.',
   needs_consent: NEW_LINK,
   expired: NEW_LINK,
-  failed: 'Post the customer again.',
+  failed: 'Correct the customer with PATCH /v1/customers/{id}, which tries again.',
   disconnected: 'No token is served. To connect again, send the admin a new connect link.',
 };
 

@@ -55,7 +55,7 @@ export const AccountType = z.enum([
 
 export const Seats = z.int().min(1).max(1_000_000);
 
-const Email = z
+export const Email = z
   .string()
   .trim()
   .toLowerCase()
@@ -64,69 +64,148 @@ const Email = z
   .regex(/^[^@]*$|^[^@]*@.+\./, 'must have a full domain name')
   .meta({ examples: ['admin@acme.example'] });
 
-export const CustomerRequest = z.strictObject({
-  id: CustomerId,
-  admin: z.strictObject({
-    email: Email,
-    firstName: text(255).optional(),
-    lastName: text(255).optional(),
-    phone: text(50).optional(),
-    title: text(255).optional(),
-  }),
-  countryCode: CountryCode.optional().meta({
+type WithoutNulls<Fields> = { [Name in keyof Fields]: Exclude<Fields[Name], null> };
+
+/** Many languages send null for a field that has no value. It means the same as a field that is left out. */
+function withoutNulls<Fields extends object>(fields: Fields): WithoutNulls<Fields> {
+  const given = Object.entries(fields).filter(([, value]) => value !== null && value !== undefined);
+  return Object.fromEntries(given) as WithoutNulls<Fields>;
+}
+
+const PROFILE = {
+  firstName: text(255).nullish(),
+  lastName: text(255).nullish(),
+  phone: text(50).nullish(),
+  title: text(255).nullish(),
+};
+
+const DETAILS = {
+  countryCode: CountryCode.nullish().meta({
     description: "An ISO 3166 code or a name: DE, DEU or Germany. Decides where the customer's data lives.",
     examples: ['DE'],
   }),
-  company: text(255).optional(),
+  company: text(255).nullish(),
   locale: z
     .string()
     .regex(/^[a-z]{2,3}([_-][A-Za-z0-9]{2,8}){0,2}$/, 'must be a locale, such as en_US')
-    .optional(),
-  accountType: AccountType.optional(),
-  seats: Seats.optional(),
+    .nullish(),
+  accountType: AccountType.nullish(),
+  seats: Seats.nullish(),
   returnUrl: printable(2000)
     .refine((url) => /^https?:\/\//i.test(url) && URL.canParse(url), 'must be an http or https URL')
-    .optional()
     .meta({
       description: 'Where the admin goes after consent, with `id`, `status` and any `reason` in the query.',
       format: 'uri',
       pattern: '^https?://.',
       examples: ['https://app.example/settings/signing'],
-    }),
+    })
+    .nullish(),
   existingAccount: z
     .boolean()
-    .optional()
+    .nullish()
     .meta({ description: 'The admin already has an Acrobat Sign account: create none, and go to consent.' }),
-});
+};
+
+export const CustomerRequest = z
+  .strictObject({
+    id: CustomerId,
+    admin: z.strictObject({ email: Email, ...PROFILE }).transform(withoutNulls),
+    ...DETAILS,
+  })
+  .transform(withoutNulls);
 
 export type CustomerRequest = z.output<typeof CustomerRequest>;
 
-export const CustomerCorrection = z.strictObject({
-  admin: CustomerRequest.shape.admin.partial().meta({ description: 'What is left out stays.' }),
-});
+export const REMOVABLE_FIELDS = [
+  'admin.phone',
+  'admin.title',
+  'company',
+  'locale',
+  'seats',
+  'returnUrl',
+] as const;
+
+export const CustomerCorrection = z
+  .strictObject({
+    admin: z
+      .strictObject({ email: Email.nullish(), ...PROFILE })
+      .transform(withoutNulls)
+      .nullish(),
+    ...DETAILS,
+    newAccount: z.boolean().nullish().meta({
+      description:
+        'For a customer that has never connected: leave the account that was made for a mistyped email, and create one for `admin.email`.',
+    }),
+    remove: z
+      .array(z.enum(REMOVABLE_FIELDS))
+      .nullish()
+      .meta({ description: 'Fields to take away. One that is left out or null stays as it is.' }),
+  })
+  .transform(withoutNulls)
+  .superRefine((correction, context) => {
+    if (correction.newAccount && !correction.admin?.email) {
+      context.addIssue({ code: 'custom', path: ['admin', 'email'], message: 'is required with newAccount' });
+    }
+    const { admin, company, locale, seats, returnUrl, remove = [] } = correction;
+    const given = {
+      'admin.phone': admin?.phone,
+      'admin.title': admin?.title,
+      company,
+      locale,
+      seats,
+      returnUrl,
+    };
+    for (const field of new Set(remove)) {
+      if (given[field] === undefined) continue;
+      context.addIssue({ code: 'custom', path: [field], message: 'cannot be both set and removed' });
+    }
+  });
 
 export type CustomerCorrection = z.output<typeof CustomerCorrection>;
 
-export const UserRequest = z.strictObject({
-  email: Email.meta({ description: "The person's real address. It names them in `?user=`." }),
-  firstName: text(255),
-  lastName: text(255),
-  isAdmin: z.boolean().default(false),
-});
+export const UserRequest = z
+  .strictObject({
+    email: Email.meta({ description: "The person's real address. It names them in `?user=`." }),
+    firstName: text(255),
+    lastName: text(255),
+    isAdmin: z.boolean().nullable().default(false),
+  })
+  .transform(({ isAdmin, ...person }) => ({ ...person, isAdmin: isAdmin ?? false }));
 
 export type UserRequest = z.output<typeof UserRequest>;
 
+export const UserCorrection = z
+  .strictObject({
+    firstName: text(255).nullish(),
+    lastName: text(255).nullish(),
+    isAdmin: z.boolean().nullish(),
+    active: z
+      .boolean()
+      .nullish()
+      .meta({ description: 'An inactive user gets no token, and frees its seat.' }),
+  })
+  .transform(withoutNulls);
+
+export type UserCorrection = z.output<typeof UserCorrection>;
+
+export const ConsentFields = {
+  code: printable(2000).min(1),
+  apiAccessPoint: printable(2000),
+  error: printable(200).min(1),
+};
+
 export const Consent = z
   .strictObject({
-    code: printable(2000).min(1).optional(),
-    apiAccessPoint: printable(2000).optional(),
-    error: printable(200).min(1).optional(),
+    code: ConsentFields.code.nullish(),
+    apiAccessPoint: ConsentFields.apiAccessPoint.nullish(),
+    error: ConsentFields.error.nullish(),
   })
-  .refine(({ code, error }) => (code === undefined) !== (error === undefined), {
+  .refine(({ code, error }) => (typeof code === 'string') !== (typeof error === 'string'), {
     error: 'send either code or error',
     path: ['code'],
   })
-  .meta({ oneOf: [{ required: ['code'] }, { required: ['error'] }] });
+  .meta({ anyOf: [{ required: ['code'] }, { required: ['error'] }] })
+  .transform(withoutNulls);
 
 export type Consent = z.output<typeof Consent>;
 

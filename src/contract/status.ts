@@ -13,11 +13,11 @@ export type Status = (typeof STATUSES)[number];
 
 const NEXT_STATUSES: Record<Status, Status[]> = {
   provisioning: ['awaiting_activation', 'awaiting_consent', 'connected', 'failed'],
-  awaiting_activation: ['awaiting_consent', 'expired', 'disconnected'],
-  awaiting_consent: ['connected', 'expired', 'failed', 'disconnected'],
+  awaiting_activation: ['awaiting_consent', 'expired', 'disconnected', 'provisioning'],
+  awaiting_consent: ['connected', 'expired', 'failed', 'disconnected', 'provisioning'],
   connected: ['needs_consent', 'disconnected'],
   needs_consent: ['connected', 'disconnected'],
-  expired: ['awaiting_consent', 'disconnected'],
+  expired: ['awaiting_consent', 'disconnected', 'provisioning'],
   failed: ['provisioning'],
   disconnected: ['connected', 'provisioning'],
 };

@@ -21,6 +21,11 @@ export const CustomerView = z
     }),
     company: textOrNull,
     countryCode: textOrNull,
+    locale: textOrNull,
+    accountType: textOrNull,
+    seats: z.int().nullable(),
+    returnUrl: textOrNull,
+    existingAccount: z.boolean(),
     accountId: textOrNull,
     userId: textOrNull,
     shard: textOrNull.meta({ description: 'Known once the customer has connected.' }),
@@ -55,6 +60,8 @@ export const UserView = z
     firstName: z.string(),
     lastName: z.string(),
     isAdmin: z.boolean(),
+    active: z.boolean(),
+    holdsSeat: z.boolean().meta({ description: 'True for an inactive user only until Adobe has been told.' }),
   })
   .meta({ id: 'User' });
 
@@ -69,7 +76,7 @@ export const EventView = z
     id: z.string(),
     type: z.string().meta({
       description:
-        "`customer.<status>`, `customer.reminder`, `customer.user_created`, `customer.events_missed`, `customer.erased`, or `sign.<event>` for one of Sign's.",
+        "`customer.<status>`, `customer.reminder`, `customer.consent_failed`, `customer.user_created`, `customer.user_updated`, `customer.events_missed`, `customer.erased`, or `sign.<event>` for one of Sign's.",
     }),
     timestamp: z.iso.datetime(),
     data: z.object({
@@ -78,7 +85,7 @@ export const EventView = z
       status: z.enum(STATUSES).optional(),
       reason: textOrNull.optional(),
       day: z.int().optional().meta({ description: 'Of a reminder: 1, 3 or 7.' }),
-      userId: z.string().optional().meta({ description: 'Of the user that was created.' }),
+      userId: z.string().optional().meta({ description: 'Of the user that was created or changed.' }),
       resourceType: z.string().optional().meta({
         description: "Of one of Sign's events: `agreement`, `widget`, `megasign` or `library_document`.",
       }),

@@ -5,7 +5,10 @@ export interface Warning {
     | 'account_reused'
     | 'account_shared'
     | 'events_scope_missing'
-    | 'events_not_subscribed';
+    | 'events_not_subscribed'
+    | 'detail_kept'
+    | 'detail_dropped'
+    | 'not_changed_at_adobe';
   field?: string;
   message: string;
 }
@@ -42,5 +45,23 @@ export function eventsNotSubscribed(adobeCode: string | null): Warning {
   return {
     code: 'events_not_subscribed',
     message: `Sign's events may not arrive, because the subscription failed with ${adobeCode ?? 'an error'}. ${advice}`,
+  };
+}
+
+export function detailKept(field: string, value: string | number): Warning {
+  const message = `No ${field} was given this time, so ${value} was kept from the earlier request.`;
+  return { code: 'detail_kept', field, message };
+}
+
+export function detailDropped(field: string): Warning {
+  const message = `The earlier request had ${field} and this one has not, so it was dropped.`;
+  return { code: 'detail_dropped', field, message };
+}
+
+export function notChangedAtAdobe(field: string, advice: string): Warning {
+  return {
+    code: 'not_changed_at_adobe',
+    field,
+    message: `${field} was changed here, but not at Adobe. ${advice}`,
   };
 }

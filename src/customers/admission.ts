@@ -1,25 +1,17 @@
-import { isDeepStrictEqual } from 'node:util';
-import { withFallbacks, type AccountDefaults } from '../contract/account.js';
-import { platformFor, type Platform } from '../contract/platform.js';
-import type { CustomerCorrection, CustomerRequest } from '../contract/request.js';
-import type { Status } from '../contract/status.js';
+import { differingFields, type DetailField } from '../contract/details.js';
+import type { CustomerRequest } from '../contract/request.js';
 import { addAction, type Action } from '../store/actions.js';
 import { insertOrLockCustomer } from '../store/customer-writes.js';
 import type { Customer } from '../store/customers.js';
 import type { Sql } from '../store/database.js';
-import { announceStatus, applyChanges, NO_REASON, notApplied, type Transition } from './change.js';
+import { announceStatus, applyChanges, NO_REASON, type Transition } from './change.js';
 import { beginNewEpoch } from './new-epoch.js';
+import { detailsOfNewCustomer, detailsOfRestart, type AdmissionSettings } from './restart.js';
 
 export interface Admission {
   outcome: 'created' | 'restarted' | 'repeated' | 'conflict';
   /** Locked, whatever the outcome. */
   customer: Customer;
-}
-
-interface AdmissionSettings {
-  /** Where new customers go. */
-  platform: Platform;
-  accountDefaults: AccountDefaults;
 }
 
 /** A key or the command line asked; or a partner started a workflow, whose signals count from its start. */
@@ -30,61 +22,40 @@ export async function admit(
   tx: Sql,
   request: CustomerRequest,
   settings: AdmissionSettings,
-  { action, runStartedAt }: Origin,
+  origin: Origin,
 ): Promise<Admission> {
-  const platform = platformFor(request, settings.platform);
-  const details = { request, platform, ...withFallbacks(request, settings.accountDefaults, platform) };
-  const { customer, inserted } = await insertOrLockCustomer(tx, details, runStartedAt);
+  const details = detailsOfNewCustomer(request, settings);
+  const { customer, inserted } = await insertOrLockCustomer(tx, details, origin.runStartedAt);
 
-  if (!inserted && customer.status !== 'failed') {
-    return { outcome: isDeepStrictEqual(customer.request, request) ? 'repeated' : 'conflict', customer };
-  }
-
-  if (action) await addAction(tx, customer.id, action);
   if (inserted) {
+    if (origin.action) await addAction(tx, customer.id, origin.action);
     await announceStatus(tx, customer);
     return { outcome: 'created', customer };
   }
-
-  const inNewEpoch = await beginNewEpoch(tx, customer, runStartedAt);
-  const restarted = await applyChanges(tx, inNewEpoch, {
-    ...details,
-    status: 'provisioning',
-    unansweredCreations: 0,
-    accountId: null,
-  });
-  return { outcome: 'restarted', customer: restarted.customer };
+  if (customer.status !== 'failed') {
+    const isRepeat = differingFields(customer.request, request).length === 0;
+    return { outcome: isRepeat ? 'repeated' : 'conflict', customer };
+  }
+  const restart = await startOver(tx, customer, { request, removed: [] }, settings, origin);
+  return { outcome: 'restarted', customer: restart.customer };
 }
 
-const STATUSES_THAT_TAKE_A_CORRECTION: Status[] = [
-  'provisioning',
-  'awaiting_consent',
-  'expired',
-  'disconnected',
-];
-
-/**
- * Applies only to a customer that brings its own account and has never connected. Adobe holds nothing
- * of ours for it, and the admin's email is all that says which account is meant.
- */
-export async function correctAdmin(
+/** Begins the onboarding again with other details. The customer no longer has any account that it had. */
+export async function startOver(
   tx: Sql,
   customer: Customer,
-  correction: CustomerCorrection,
-  action: Action,
+  { request, removed }: { request: CustomerRequest; removed: DetailField[] },
+  settings: AdmissionSettings,
+  { action, runStartedAt }: Origin,
 ): Promise<Transition> {
-  const accountIsUnknown =
-    customer.account === null && customer.accountId === null && customer.userId === null;
-  if (!accountIsUnknown || !STATUSES_THAT_TAKE_A_CORRECTION.includes(customer.status)) {
-    return notApplied(customer);
-  }
-
-  await addAction(tx, customer.id, action);
-  const admin = { ...customer.request.admin, ...correction.admin };
-  const request = { ...customer.request, admin };
-  if (admin.email === customer.request.admin.email) return applyChanges(tx, customer, { request });
-
-  const inNewEpoch = await beginNewEpoch(tx, customer);
-  const reasonStillHolds = customer.status === 'expired' || customer.reason === 'revocation_pending';
-  return applyChanges(tx, inNewEpoch, reasonStillHolds ? { request } : { request, ...NO_REASON });
+  if (action) await addAction(tx, customer.id, action);
+  const inNewEpoch = await beginNewEpoch(tx, customer, runStartedAt);
+  return applyChanges(tx, inNewEpoch, {
+    ...detailsOfRestart(customer, request, settings, removed),
+    status: 'provisioning',
+    ...NO_REASON,
+    unansweredCreations: 0,
+    accountId: null,
+    userId: null,
+  });
 }

@@ -5,6 +5,7 @@ import { addAction, type Action } from '../store/actions.js';
 import { addConsent, deleteConsent, findConsent, findConsents, settleConsent } from '../store/consents.js';
 import { findCustomersByAccount, type Customer } from '../store/customers.js';
 import { lockName, type Sql } from '../store/database.js';
+import { addEvent, type EventIdParts } from '../store/events.js';
 import {
   addAbandonedGrant,
   addCandidate,
@@ -38,6 +39,29 @@ export async function acceptConsent(
   return { applied: true, customer };
 }
 
+/** The status stays, so without this event the partner would not hear of it. */
+async function markConsentFailed(
+  tx: Sql,
+  customer: Customer,
+  cause: Cause,
+  eventId?: EventIdParts,
+): Promise<Transition> {
+  const { id, platform, status } = customer;
+  await addEvent(tx, 'consent_failed', { id, platform, status, reason: cause.reason }, eventId);
+  return applyChanges(tx, customer, cause);
+}
+
+/** The answer held no code. No row records such an answer, so `eventId` is what keeps a repeat from being told twice. */
+export async function markConsentRefused(
+  tx: Sql,
+  customer: Customer,
+  cause: Cause,
+  eventId: EventIdParts,
+): Promise<Transition> {
+  if (customer.status === 'failed') return notApplied(customer);
+  return markConsentFailed(tx, customer, cause, eventId);
+}
+
 /** The customer hears of it only if this was its latest consent, and it has nothing worse to report. */
 export async function markCodeExpired(
   tx: Sql,
@@ -54,7 +78,7 @@ export async function markCodeExpired(
   if (isOvertaken || customer.status === 'provisioning') return { applied: true, customer };
   // Whoever got a code has activated the account, even if no worker has recorded that yet.
   const activation = await markActivated(tx, customer);
-  return applyChanges(tx, activation.customer, { reason: 'code_expired', adobeCode });
+  return markConsentFailed(tx, activation.customer, { reason: 'code_expired', adobeCode });
 }
 
 /**
@@ -169,5 +193,5 @@ export async function rejectCandidate(
     const failure = await markFailed(tx, customer, cause);
     if (failure.applied) return failure;
   }
-  return applyChanges(tx, customer, cause);
+  return markConsentFailed(tx, customer, cause);
 }

@@ -14,7 +14,7 @@ import { rejectCandidate } from './consent.js';
 import { markNeedsConsent } from './health.js';
 import { beginNewEpoch } from './new-epoch.js';
 
-function canBeDisconnected({ status }: Customer): boolean {
+export function canBeDisconnected({ status }: Customer): boolean {
   return status === 'disconnected' || mayFollow(status, 'disconnected');
 }
 

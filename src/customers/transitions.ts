@@ -7,6 +7,7 @@
  */
 export * from './admission.js';
 export * from './consent.js';
+export * from './correction.js';
 export * from './ending.js';
 export * from './health.js';
 export * from './onboarding.js';

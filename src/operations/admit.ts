@@ -1,5 +1,7 @@
+import { differingFields } from '../contract/details.js';
 import { existingAccountProblem } from '../contract/platform.js';
-import type { CustomerRequest } from '../contract/request.js';
+import { describeErrors, type CustomerRequest } from '../contract/request.js';
+import { whyFieldIsFixed } from '../customers/correction-plan.js';
 import { withCustomerInEpoch } from '../customers/epoch.js';
 import { admit, markWorkflowNotStarted } from '../customers/transitions.js';
 import type { Settings } from '../settings/settings.js';
@@ -14,10 +16,14 @@ export function requireConfiguredPlatform(request: CustomerRequest, { platforms 
   if (problem) throw invalidField('existingAccount', problem);
 }
 
-export function customerConflict(): Refusal {
-  return new Refusal('customer_conflict', 'A customer with this id has other details.', {
-    errors: [{ field: 'id', message: 'is taken' }],
+/** Names the fields in which a request differs from the stored customer, and says how each can be changed. */
+export function customerConflict(stored: Customer, request: CustomerRequest): Refusal {
+  const errors = differingFields(stored.request, request).map((field) => {
+    const whyFixed = whyFieldIsFixed(stored, request, field);
+    return { field, message: `differs, and ${whyFixed ?? 'can be changed with PATCH /v1/customers/{id}'}` };
   });
+  const message = `A customer with this id has other details. ${describeErrors(errors)}.`;
+  return new Refusal('customer_conflict', message, { errors });
 }
 
 /** Stores a customer and starts its onboarding. `isRepeat` says that an earlier request had done both. */
@@ -30,7 +36,7 @@ export async function admitCustomer(
   requireConfiguredPlatform(request, settings);
   const action = { name: 'createCustomer', actor } as const;
   const { outcome, customer } = await db.transaction((tx) => admit(tx, request, settings, { action }));
-  if (outcome === 'conflict') throw customerConflict();
+  if (outcome === 'conflict') throw customerConflict(customer, request);
   if (customer.status !== 'provisioning') return { customer, isRepeat: true };
 
   const started = await startOnboarding(deps, customer);

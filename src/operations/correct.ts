@@ -1,12 +1,20 @@
-import type { CustomerCorrection } from '../contract/request.js';
-import { correctAdmin } from '../customers/transitions.js';
-import type { Actor } from '../store/actions.js';
-import { withCustomer, type Customer } from '../store/customers.js';
+import { fieldsNamedIn, type DetailField } from '../contract/details.js';
+import { describeErrors, type CustomerCorrection, type CustomerRequest } from '../contract/request.js';
+import { hasAccount, planCorrection, type CorrectionPlan } from '../customers/correction-plan.js';
+import { amendDetails, startOver } from '../customers/transitions.js';
+import { PLATFORM_SUPPORT } from '../platforms/index.js';
+import type { Action, Actor } from '../store/actions.js';
+import type { Customer } from '../store/customers.js';
+import type { Sql } from '../store/database.js';
+import { findUser, type User } from '../store/users.js';
+import { requireConfiguredPlatform, startOnboarding } from './admit.js';
+import { inCorrectionTurn, refusalForAdobeFailure, tryAgain, type Turn } from './correction-turn.js';
+import { requireCustomer } from './customers.js';
 import type { Dependencies } from './dependencies.js';
-import { customerNotFound, Refusal } from './errors.js';
+import { Refusal } from './errors.js';
 import { repairOnboarding } from './reconcile/repair-onboarding.js';
 
-/** Names another admin for a customer that brings its own account. */
+/** Changes a customer's details, at Adobe first if Adobe holds them. Safe to repeat. */
 export async function correctCustomer(
   deps: Dependencies,
   id: string,
@@ -14,17 +22,109 @@ export async function correctCustomer(
   actor: Actor,
 ): Promise<Customer> {
   const action = { name: 'updateCustomer', actor } as const;
-  const transition = await withCustomer(deps.db, id, (tx, customer) =>
-    correctAdmin(tx, customer, correction, action),
-  );
-  if (!transition) throw customerNotFound();
-  if (!transition.applied) {
-    const message =
-      'The admin can be changed only for a customer with existingAccount that has never connected.';
-    throw new Refusal('customer_conflict', message, {
-      errors: [{ field: 'admin', message: 'cannot be changed' }],
-    });
+  const customer = await inCorrectionTurn(deps, await requireCustomer(deps, id), (turn) => {
+    const plan = requirePlan(turn.customer, correction);
+    return plan.action === 'start_over'
+      ? beginAgain(deps, turn, correction, action)
+      : amend(deps, turn, correction, action);
+  });
+
+  // Temporal is told even if nothing changed, as this may be the repeat of a request that could not reach it.
+  if (customer.status === 'provisioning') await startOnboarding(deps, customer);
+  else if (correction.admin?.email && customer.status !== 'connected') {
+    await repairOnboarding(deps, id, 'corrected');
   }
-  await repairOnboarding(deps, id, 'corrected');
+  // The run clears that reason at its first step, which may be a moment away.
+  return customer.reason === 'workflow_not_started' ? { ...customer, reason: null } : customer;
+}
+
+function requirePlan(
+  customer: Customer,
+  correction: CustomerCorrection,
+): Extract<CorrectionPlan, { request: CustomerRequest }> {
+  const plan = planCorrection(customer, correction);
+  if (plan.action === 'refuse') {
+    throw new Refusal('customer_conflict', describeErrors(plan.errors), { errors: plan.errors });
+  }
+  if (plan.action === 'wait') {
+    const message =
+      'Adobe may be creating the account from the earlier details. Correct them once that has ended.';
+    throw new Refusal('provisioning', message, { reason: customer.reason });
+  }
+  return plan;
+}
+
+/** The onboarding takes no turns, and may have moved on since the plan was made. */
+function requireSamePlan(seen: Customer, locked: Customer, correction: CustomerCorrection): CustomerRequest {
+  const plan = requirePlan(locked, correction);
+  if (plan.action === planCorrection(seen, correction).action) return plan.request;
+  throw tryAgain('The customer changed while this request was under way.');
+}
+
+async function beginAgain(
+  { settings }: Dependencies,
+  { customer, commit }: Turn,
+  correction: CustomerCorrection,
+  action: Action,
+): Promise<Customer> {
+  const transition = await commit((tx, locked) => {
+    const request = requireSamePlan(customer, locked, correction);
+    requireConfiguredPlatform(request, settings);
+    // A customer keeps its platform, unless it was there only because it brought its own account.
+    const platform = locked.request.existingAccount ? settings.platform : locked.platform;
+    const details = { request, removed: correction.remove ?? [] };
+    return startOver(tx, locked, details, { ...settings, platform }, { action });
+  });
   return transition.customer;
+}
+
+async function amend(
+  deps: Dependencies,
+  { customer, commit }: Turn,
+  correction: CustomerCorrection,
+  action: Action,
+): Promise<Customer> {
+  const named = fieldsNamedIn(correction);
+  const planned = requirePlan(customer, correction).request;
+  const admin = await findAdminToBe(deps.db, customer, planned.admin.email);
+  const request = withOwnProfile(customer, planned, correction, admin);
+
+  let leftAtAdobe: DetailField[] = [];
+  if (hasAccount(customer) !== 'no') {
+    leftAtAdobe = await PLATFORM_SUPPORT[customer.platform]
+      .sendDetails(deps, customer, { request, fields: named, admin })
+      .catch((error: unknown) => {
+        const outcome = 'Nothing has changed here, and Adobe may have only part of the change';
+        throw refusalForAdobeFailure(deps, customer, error, { code: 'correction_unavailable', outcome });
+      });
+  }
+
+  const transition = await commit(async (tx, locked) => {
+    requireSamePlan(customer, locked, correction);
+    const latestAdmin = await findAdminToBe(tx, locked, request.admin.email);
+    if (admin && latestAdmin?.id !== admin.id) throw tryAgain('A user with this email was added meanwhile.');
+    return amendDetails(tx, locked, { request, named, leftAtAdobe, admin }, action);
+  });
+  return transition.customer;
+}
+
+/** A user who has this email takes over. If there is none, the email is a correction of the present admin's. */
+async function findAdminToBe(sql: Sql, { id }: Customer, email: string): Promise<User | undefined> {
+  const namesake = (await findUser(sql, id, email))?.user;
+  if (namesake?.email !== email) return (await findUser(sql, id))?.user;
+  if (namesake.active) return namesake;
+  const errors = [{ field: 'admin.email', message: 'is that of an inactive user; activate the user first' }];
+  throw new Refusal('customer_conflict', describeErrors(errors), { errors });
+}
+
+/** A user who takes over keeps their own names, and does not inherit the earlier admin's phone or title. */
+function withOwnProfile(
+  customer: Customer,
+  request: CustomerRequest,
+  correction: CustomerCorrection,
+  admin: User | undefined,
+): CustomerRequest {
+  if (!admin || admin.email === customer.request.admin.email) return request;
+  const { email, firstName, lastName } = admin;
+  return { ...request, admin: { email, firstName, lastName, ...correction.admin } };
 }

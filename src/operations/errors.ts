@@ -20,9 +20,11 @@ export type RefusalCode =
   | 'event_not_found'
   | 'customer_conflict'
   | 'user_conflict'
+  | 'user_inactive'
   | 'wrong_platform'
   | 'webhooks_off'
   | 'token_unavailable'
+  | 'correction_unavailable'
   | 'user_unavailable';
 
 export interface RefusalDetails {
@@ -45,6 +47,10 @@ export class Refusal extends Error {
 
 export function customerNotFound(): Refusal {
   return new Refusal('customer_not_found', 'There is no customer with this id.');
+}
+
+export function userNotFound(): Refusal {
+  return new Refusal('user_not_found', 'This customer has no such user.');
 }
 
 export function wrongStatus(customer: Customer): Refusal {

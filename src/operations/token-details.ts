@@ -23,7 +23,7 @@ export async function readGrantDetails(
   return { current: { apiAccessPoint, expiresAt, refreshedAt, failures, nextRefreshAt }, hasCandidate };
 }
 
-export type UserDetails = Pick<User, 'email' | 'expiresAt' | 'failures' | 'failureCode'>;
+export type UserDetails = Pick<User, 'email' | 'active' | 'expiresAt' | 'failures' | 'failureCode'>;
 
 export function readUserDetails(
   { db }: Dependencies,

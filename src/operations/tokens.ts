@@ -7,7 +7,7 @@ import type { Reading, ServedToken, TokenRequest } from '../tokens/reading.js';
 import { LONGEST_WAIT_MS } from '../tokens/serve-or-renew.js';
 import { requireCustomer } from './customers.js';
 import type { Dependencies } from './dependencies.js';
-import { customerNotFound, invalidField, Refusal, wrongStatus } from './errors.js';
+import { customerNotFound, invalidField, Refusal, userNotFound, wrongStatus } from './errors.js';
 
 /** A valid token, renewed first if need be. It never waits for Temporal. */
 export async function readToken(deps: Dependencies, id: string, request: TokenRequest): Promise<ServedToken> {
@@ -53,7 +53,9 @@ async function refusalFor(
       if (!reading.status) return customerNotFound();
       return wrongStatus({ ...(await requireCustomer(deps, id)), status: reading.status });
     case 'no_such_user':
-      return new Refusal('user_not_found', 'This customer has no such user.');
+      return userNotFound();
+    case 'inactive_user':
+      return new Refusal('user_inactive', 'This user is inactive, and gets no token until it is activated.');
     case 'no_users':
       return new Refusal(
         'wrong_platform',

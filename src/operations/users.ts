@@ -1,17 +1,34 @@
-import { isDeepStrictEqual } from 'node:util';
-import { AdobeError } from '../acrobat-sign/errors.js';
-import { explain, isFinal } from '../contract/reasons.js';
-import type { UserRequest } from '../contract/request.js';
-import type { UserView } from '../contract/views.js';
-import { isInEpoch } from '../customers/epoch.js';
-import { PLATFORM_SUPPORT } from '../platforms/index.js';
+import type { UserQuery } from '../contract/queries.js';
+import type { UserCorrection, UserRequest } from '../contract/request.js';
+import type { Page, UserView } from '../contract/views.js';
+import { isInEpoch, withCustomerInEpoch } from '../customers/epoch.js';
+import { amendUser, deactivateUser, differingUserFields } from '../customers/transitions.js';
+import { PLATFORM_SUPPORT, type UserSupport } from '../platforms/index.js';
 import type { Actor } from '../store/actions.js';
 import type { Customer } from '../store/customers.js';
-import { findUser } from '../store/users.js';
-import { reportFailure } from '../tokens/failures.js';
+import type { Sql } from '../store/database.js';
+import { findUser, listUsersAfter, type User, type UserOfCustomer } from '../store/users.js';
+import { inCorrectionTurn, overtaken, refusalForAdobeFailure } from './correction-turn.js';
 import { requireCustomer } from './customers.js';
 import type { Dependencies } from './dependencies.js';
-import { Refusal, wrongStatus } from './errors.js';
+import { invalidField, Refusal, userNotFound, wrongStatus } from './errors.js';
+
+function requireUserSupport({ platform }: Customer): UserSupport {
+  const { users } = PLATFORM_SUPPORT[platform];
+  if (users) return users;
+  const message = "This customer's users are its own. Reach them through the proxy, with Adobe's /users.";
+  throw new Refusal('wrong_platform', message);
+}
+
+async function requireUser(sql: Sql, { id }: Customer, name: string): Promise<UserOfCustomer> {
+  const user = (await findUser(sql, id, name))?.user;
+  if (!user) throw userNotFound();
+  return user;
+}
+
+function viewOf({ userId, email, address, firstName, lastName, isAdmin, active, holdsSeat }: User): UserView {
+  return { userId, email, address, firstName, lastName, isAdmin, active, holdsSeat };
+}
 
 /** Safe to repeat: the email is the idempotency key. */
 export async function addUser(
@@ -21,37 +38,107 @@ export async function addUser(
   actor: Actor,
 ): Promise<{ user: UserView; isNew: boolean }> {
   const customer = await requireCustomer(deps, id);
-  const { users } = PLATFORM_SUPPORT[customer.platform];
-  if (!users) {
-    const message = "This customer's users are its own. Add one through the proxy, with Adobe's POST /users.";
-    throw new Refusal('wrong_platform', message);
-  }
+  const users = requireUserSupport(customer);
   if (customer.status !== 'connected') throw wrongStatus(customer);
 
   const creation = await users
     .create(deps, customer, person, { name: 'createUser', actor })
     .catch((error: unknown) => {
-      throw refusalFor(deps, customer, error);
+      const outcome = 'The user may not exist yet';
+      throw refusalForAdobeFailure(deps, customer, error, { code: 'user_unavailable', outcome });
     });
 
   const user = (await findUser(deps.db, id, person.email))?.user;
   if (creation === 'too_late' || !user || !isInEpoch(user, customer.epoch)) {
-    await requireCustomer(deps, id);
-    throw new Refusal('disconnected', 'The customer was disconnected while the user was being added.');
+    throw await refusalForLateUser(deps, customer);
   }
-  if (!isDeepStrictEqual(user, { ...user, ...person })) {
-    throw new Refusal('user_conflict', 'A user with this email has other details.');
+  const differing = differingUserFields(user, { ...person, active: true });
+  if (differing.length > 0) {
+    const route = 'PATCH /v1/customers/{id}/users/{user}';
+    const message = `A user with this email differs in ${differing.join(', ')}. Change it with ${route}.`;
+    const errors = differing.map((field) => ({ field, message: 'differs from what is stored' }));
+    throw new Refusal('user_conflict', message, { errors });
   }
-  return { user, isNew: creation === 'added' };
+  return { user: viewOf(user), isNew: creation === 'added' };
 }
 
-function refusalFor({ log }: Dependencies, { id, platform }: Customer, error: unknown): Refusal {
-  if (!(error instanceof AdobeError)) throw error;
-  const cause = reportFailure(log, id, error);
-  const message = explain({ platform, status: 'connected', ...cause });
-  if (isFinal(cause.reason)) return new Refusal(cause.reason, message);
-  return new Refusal('user_unavailable', `The user may not exist yet: repeat the request. ${message}`, {
-    reason: cause.reason,
-    retryAfterMs: error.facts.retryAfterMs ?? 0,
+async function refusalForLateUser(deps: Dependencies, customer: Customer): Promise<Refusal> {
+  const latest = await requireCustomer(deps, customer.id);
+  const isSameCustomer = latest.createdAt.getTime() === customer.createdAt.getTime();
+  if (!isSameCustomer || latest.status !== 'connected') {
+    return new Refusal('disconnected', 'The customer was disconnected while the user was being added.');
+  }
+  const message = 'The customer changed while the user was being added: repeat the request.';
+  return new Refusal('user_unavailable', message, { retryAfterMs: 0 });
+}
+
+/** In the order in which they were added. */
+export async function listUsersOf(
+  deps: Dependencies,
+  id: string,
+  { cursor = '0', limit }: UserQuery,
+): Promise<Page<UserView>> {
+  requireUserSupport(await requireCustomer(deps, id));
+  if (!/^\d{1,18}$/.test(cursor)) throw invalidField('cursor', 'must be a nextCursor that this API gave');
+  // One more than the page holds shows whether there is another page.
+  const found = await listUsersAfter(deps.db, id, cursor, limit + 1);
+  const items = found.slice(0, limit);
+  const last = found.length > limit ? items.at(-1) : undefined;
+  return { items: items.map(viewOf), nextCursor: last?.id ?? null };
+}
+
+/** Safe to repeat. A deactivation holds here before Adobe is asked, so no outage there keeps a leaver's tokens coming. */
+export async function correctUser(
+  deps: Dependencies,
+  id: string,
+  name: string,
+  changes: UserCorrection,
+  actor: Actor,
+): Promise<UserView> {
+  const action = { name: 'updateUser', actor } as const;
+  const seen = await requireCustomer(deps, id);
+  const users = requireUserSupport(seen);
+
+  async function stopTokensIfAsked(customer: Customer): Promise<void> {
+    if (changes.active !== false) return;
+    const deactivation = await withCustomerInEpoch(deps.db, customer, async (tx, locked) =>
+      deactivateUser(tx, locked, await requireChangeableUser(tx, locked, name, changes), action),
+    );
+    if (!deactivation) throw await overtaken(deps, customer);
+  }
+
+  await stopTokensIfAsked(seen);
+  return inCorrectionTurn(deps, seen, async ({ customer, commit }) => {
+    // The turn before this one may have been an activation.
+    await stopTokensIfAsked(customer);
+    const user = await requireChangeableUser(deps.db, customer, name, changes);
+    await users.change(deps, customer, user, changes).catch((error: unknown) => {
+      const outcome =
+        changes.active === false
+          ? 'The user gets no more tokens, but may still hold a seat'
+          : 'Nothing has changed here, though it may have at Adobe';
+      throw refusalForAdobeFailure(deps, customer, error, { code: 'user_unavailable', outcome });
+    });
+    return commit(async (tx, locked) => {
+      await amendUser(tx, locked, await requireUser(tx, locked, user.userId), changes, action);
+      return viewOf(await requireUser(tx, locked, user.userId));
+    });
   });
+}
+
+/** A token that names no user is the named admin's, so that user must stay an active admin. */
+async function requireChangeableUser(
+  sql: Sql,
+  customer: Customer,
+  name: string,
+  changes: UserCorrection,
+): Promise<UserOfCustomer> {
+  const user = await requireUser(sql, customer, name);
+  const fields = (['active', 'isAdmin'] as const).filter((field) => changes[field] === false);
+  if (!user.isTheAdmin || fields.length === 0) return user;
+  throw new Refusal(
+    'user_conflict',
+    "This user is the customer's named admin. First name another user, with admin.email in PATCH /v1/customers/{id}.",
+    { errors: fields.map((field) => ({ field, message: 'must stay true for the named admin' })) },
+  );
 }

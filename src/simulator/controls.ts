@@ -19,6 +19,7 @@ import { type Call, newId, type World } from './world.js';
 
 export interface Ledger {
   accounts: Account[];
+  users: Omit<User, 'passwordHash' | 'activationKey'>[];
   grants: Grant[];
   codes: Code[];
   embedTokens: EmbedToken[];
@@ -176,6 +177,7 @@ export function createControls(world: World): Controls {
     ledger: () => ({
       ...structuredClone({
         accounts: state.accounts,
+        users: state.users.map((one) => ({ ...one, passwordHash: undefined, activationKey: undefined })),
         grants: state.grants,
         codes: state.codes,
         embedTokens: state.embedTokens,

@@ -8,13 +8,16 @@ import type { Endpoint } from './endpoints.js';
 import { countrySchema, emailSchema } from './inputs.js';
 import { fieldsOf } from './rest.js';
 import { PARTNER_SHARD } from './shards.js';
-import type { Account } from './state.js';
+import type { User } from './state.js';
 import type { Switches } from './switches.js';
 import { capIdenticalGets } from './throttling.js';
 import { newId, type World } from './world.js';
 
 /** Puts the checks that every provisioning call of Embed 2.0 gets in front of an endpoint. */
-const gateway = ({ scopes, ...endpoint }: Omit<Endpoint, 'identify'> & { scopes: string[] }): Endpoint => ({
+export const gateway = ({
+  scopes,
+  ...endpoint
+}: Omit<Endpoint, 'identify'> & { scopes: string[] }): Endpoint => ({
   ...endpoint,
   path: `/api/gateway/signembed/v1${endpoint.path}`,
   identify: (_world, { body }) => ({
@@ -37,7 +40,8 @@ const gateway = ({ scopes, ...endpoint }: Omit<Endpoint, 'identify'> & { scopes:
 });
 
 const CODES = { '*': { missing: 'MISSING_REQUIRED_PARAMS', invalid: 'INVALID_PARAMETER' } };
-const read = <T>(schema: z.ZodType<T>, { body }: ApiRequest) => fieldsOf(schema, jsonOf(body), CODES);
+export const read = <T>(schema: z.ZodType<T>, { body }: ApiRequest): T =>
+  fieldsOf(schema, jsonOf(body), CODES);
 
 const accountDetails = z.object({
   name: z.string().regex(/^[A-Za-z0-9]+$/),
@@ -54,12 +58,14 @@ const accountDetails = z.object({
 
 const LONGEST_EMAIL = 60;
 
-const newUser = z.object({
+export const newUser = z.object({
   accountId: z.string(),
   email: emailSchema.max(LONGEST_EMAIL),
   emailAlias: emailSchema.optional(),
   firstName: z.string().min(1),
   lastName: z.string().min(1),
+  phone: z.string().optional(),
+  title: z.string().optional(),
   roles: z.array(z.enum(['ACCOUNT_ADMIN', 'PRIVACY_ADMIN'])).default([]),
 });
 
@@ -87,11 +93,29 @@ function checkSeatsSpelling({ settings }: World, { consumables }: z.output<typeo
     throw restError(400, 'INVALID_PARAMETER', 'consumables is not valid.');
 }
 
-function requireFreeSeat({ state }: World, account: Account): void {
-  const cap = accountDetails.parse(account.request).consumables?.find(isSeats)?.attributes.cap ?? 0;
-  const taken = state.users.filter(({ accountId }) => accountId === account.id).length;
+/** Only active users take a seat. */
+export function requireFreeSeat(world: World, id: string): void {
+  const { consumables } = accountDetails.parse(embedAccount(world, id).request);
+  const cap = consumables?.find(isSeats)?.attributes.cap ?? 0;
+  const taken = world.state.users.filter(({ accountId, inactive }) => accountId === id && !inactive).length;
   if (cap > 0 && taken >= cap)
     throw restError(403, 'MAXIMUM_USERS_FOR_ACCOUNT_LIMIT_EXCEEDED', 'Every seat is taken.');
+}
+
+export function checkUserEmails(
+  world: World,
+  { email, emailAlias = '' }: Pick<User, 'email' | 'emailAlias'>,
+): void {
+  if (!email.endsWith(`@${world.options.embedDomain}`))
+    throw restError(400, 'INVALID_PARAMETER', 'The email is not on a claimed domain.');
+  if (!world.settings.longEmailAlias && emailAlias.length > LONGEST_EMAIL)
+    throw restError(400, 'INVALID_PARAMETER', 'emailAlias is not valid.');
+}
+
+export function embedUser(world: World, userId: string | undefined): User {
+  const user = world.state.users.find(({ id }) => id === userId || idInProfile(world, id) === userId);
+  if (!user) throw restError(404, 'USER_NOT_FOUND', 'There is no such user.');
+  return user;
 }
 
 const EMPTY_PAGES: Record<Switches['emptyAccountPage'], Answer> = {
@@ -216,19 +240,17 @@ export const embedEndpoints = [
     scopes: ['sign_user_write'],
     answer(world, request) {
       const { roles, ...person } = read(newUser, request);
-      if (!person.email.endsWith(`@${world.options.embedDomain}`))
-        throw restError(400, 'INVALID_PARAMETER', 'The email is not on a claimed domain.');
-      if (!world.settings.longEmailAlias && (person.emailAlias ?? '').length > LONGEST_EMAIL)
-        throw restError(400, 'INVALID_PARAMETER', 'emailAlias is not valid.');
+      checkUserEmails(world, person);
       const account = embedAccount(world, person.accountId);
       const existing = findUser(world, person.email);
       if (existing?.accountId === account.id && world.settings.repeatedCreate === 201)
         return { status: 201, body: { userId: existing.id } };
       if (existing) throw restError(409, 'USER_ALREADY_EXISTS', 'A user has this email.');
-      requireFreeSeat(world, account);
+      requireFreeSeat(world, account.id);
 
       const user = createUser(world, { ...person, isAccountAdmin: roles.includes('ACCOUNT_ADMIN') });
       user.termsAccepted = true;
+      user.isPrivacyAdmin = roles.includes('PRIVACY_ADMIN');
       if (user.isAccountAdmin && !account.userId)
         Object.assign(account, { userId: user.id, email: user.email });
       return { status: 201, body: { userId: user.id } };
@@ -241,15 +263,15 @@ export const embedEndpoints = [
     path: '/users/:id',
     scopes: ['sign_user_read'],
     answer(world, request) {
-      const user = world.state.users.find(
-        ({ id }) => id === request.id || idInProfile(world, id) === request.id,
+      const user = embedUser(world, request.id);
+      const { id, email, emailAlias, firstName, lastName, phone, title, accountId } = user;
+      const roles = [user.isAccountAdmin && 'ACCOUNT_ADMIN', user.isPrivacyAdmin && 'PRIVACY_ADMIN'].filter(
+        Boolean,
       );
-      if (!user) throw restError(404, 'USER_NOT_FOUND', 'There is no such user.');
-      const { id, email, emailAlias, firstName, lastName, accountId } = user;
-      const roles = user.isAccountAdmin ? ['ACCOUNT_ADMIN'] : [];
+      const status = user.inactive ? 'INACTIVE' : 'ACTIVE';
       return {
         status: 200,
-        body: { id, email, emailAlias, firstName, lastName, accountId, roles, status: 'ACTIVE' },
+        body: { id, email, emailAlias, firstName, lastName, phone, title, accountId, roles, status },
       };
     },
   }),

@@ -124,6 +124,7 @@ const userToken: Endpoint = {
     if (!scopes.every((scope) => USER_SCOPE.test(scope) && actor.scopes.includes(scope)))
       throw invalid('scope');
     if (!subject || !hasAcceptedShape(world, field(request, 'subject_token'))) throw invalid('subject_token');
+    if (subject.inactive) throw restError(403, 'PERMISSION_DENIED', 'The user is inactive.');
 
     const user = { address: subject.email, email: subject.emailAlias ?? subject.email };
     const token = issue(world, world.settings.userTokenSeconds, { user, scopes });

@@ -85,6 +85,8 @@ const operationSchema = z.enum([
   'updateAccount',
   'createUser',
   'getUser',
+  'updateUser',
+  'updateProfile',
   'userToken',
 ]);
 export type Operation = z.output<typeof operationSchema>;

@@ -7,6 +7,7 @@ import { agreementEndpoints } from './agreement-endpoints.js';
 import { serveConsentPages } from './consent-pages.js';
 import { serveControls } from './control-routes.js';
 import type { Controls } from './controls.js';
+import { changeEndpoints } from './change-endpoints.js';
 import { embedEndpoints } from './embed-endpoints.js';
 import { embedTokenEndpoints } from './embed-tokens.js';
 import { serveEndpoints } from './endpoints.js';
@@ -41,6 +42,7 @@ export function createServer(world: World, controls: Controls): FastifyInstance 
       ...webhookEndpoints,
       ...embedTokenEndpoints,
       ...embedEndpoints,
+      ...changeEndpoints,
     ]);
     done();
   });

@@ -28,6 +28,11 @@ export interface User {
   termsAccepted: boolean;
   /** The real address of an Embed 2.0 user. */
   emailAlias?: string;
+  phone?: string;
+  title?: string;
+  isPrivacyAdmin?: boolean;
+  /** An inactive user takes no seat, and is given no token. */
+  inactive?: boolean;
   passwordHash?: string;
   /** Names the user in the links of the activation emails. */
   activationKey?: string;

@@ -15,6 +15,8 @@ type ActionName =
   | 'createConnectLink'
   | 'reportConsent'
   | 'createUser'
+  | 'updateUser'
+  | 'tryAgain'
   | 'refreshToken'
   | 'disconnectCustomer'
   | 'eraseCustomer'

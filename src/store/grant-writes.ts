@@ -83,6 +83,15 @@ function updateIfUnchanged(sql: Sql, grant: Grant, changes: Partial<Grant>): Pro
   return updateRow<Grant>(sql, 'grants', { id, version, state }, changes);
 }
 
+/** Makes a customer's candidates and ending grants due now, unless it was Adobe that asked for the wait. */
+export async function endBackoffs(tx: Sql, customerId: string, now: Date): Promise<void> {
+  await tx.query(
+    `update grants set retry_at = $2
+     where owner_id = $1 and state <> 'current' and retry_at > $2 and failure_reason <> 'adobe_throttled'`,
+    [customerId, now],
+  );
+}
+
 export function saveTokens(sql: Sql, grant: Grant, tokens: SealedTokens): Promise<Grant | undefined> {
   return updateIfUnchanged(sql, grant, {
     ...tokens,

@@ -10,6 +10,9 @@ import { updateRow } from './update-row.js';
 export interface User extends UserRequest, Renewable {
   address: string;
   userId: string;
+  active: boolean;
+  /** An inactive user holds its seat until Adobe has been told. */
+  holdsSeat: boolean;
   /** A ciphertext. */
   accessToken: string | null;
 }
@@ -22,8 +25,8 @@ export interface UserToken {
   expiresAt: Date;
 }
 
-const COLUMNS = `u.id, customer_id, email, address, u.user_id, first_name, last_name, is_admin, version, access_token,
-  failures, failure_reason, failure_code, retry_at, allowance_used_until,
+const COLUMNS = `u.id, customer_id, email, address, u.user_id, first_name, last_name, is_admin, active, holds_seat,
+  version, access_token, failures, failure_reason, failure_code, retry_at, allowance_used_until,
   coalesce(refreshed_at, 'epoch') as refreshed_at,
   coalesce(expires_at, 'epoch'::timestamptz + '5 minutes') as expires_at`;
 
@@ -83,6 +86,29 @@ export async function listUsers(
   return { users, total: users[0]?.total ?? 0 };
 }
 
+/** In the order in which they were added. */
+export function listUsersAfter(
+  sql: Sql,
+  customerId: string,
+  afterId: string,
+  limit: number,
+): Promise<User[]> {
+  return sql.query(`select ${COLUMNS} from users u where customer_id = $1 and id > $2 order by id limit $3`, [
+    customerId,
+    afterId,
+    limit,
+  ]);
+}
+
+/** Lock the user's customer first. */
+export async function updateUser(
+  tx: Sql,
+  { id }: User,
+  changes: Partial<Pick<User, keyof UserRequest | 'active' | 'holdsSeat'>>,
+): Promise<void> {
+  await updateRow<User>(tx, 'users', { id }, changes);
+}
+
 /** Returns false if the user was there. */
 export async function insertUser(tx: Sql, user: NewUser): Promise<boolean> {
   const inserted = await tx.query(
@@ -129,11 +155,14 @@ export function saveUserFailure(sql: Sql, user: User, failure: Failure): Promise
   return updateIfUnchanged(sql, user, withOneMoreFailure(user, failure));
 }
 
+/** The new version fences any token that is on its way from Adobe. */
+const WIPE_TOKEN = `update users set version = version + 1, access_token = null, refreshed_at = null, expires_at = null,
+  leased_until = null, failures = 0, failure_reason = null, failure_code = null, retry_at = null`;
+
 export async function wipeUserTokens(tx: Sql, customerId: string): Promise<void> {
-  await tx.query(
-    `update users set version = version + 1, access_token = null, refreshed_at = null, expires_at = null,
-       leased_until = null, failures = 0, failure_reason = null, failure_code = null, retry_at = null
-     where customer_id = $1`,
-    [customerId],
-  );
+  await tx.query(`${WIPE_TOKEN} where customer_id = $1`, [customerId]);
+}
+
+export async function wipeUserToken(tx: Sql, { id }: User): Promise<void> {
+  await tx.query(`${WIPE_TOKEN} where id = $1`, [id]);
 }

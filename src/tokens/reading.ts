@@ -24,6 +24,7 @@ export type Reading =
   | ({ outcome: 'token' } & ServedToken)
   | { outcome: 'not_connected'; status: Status | undefined }
   | { outcome: 'no_such_user' }
+  | { outcome: 'inactive_user' }
   | { outcome: 'no_users' }
   | { outcome: 'life_too_short'; lifeMs: number }
   | { outcome: 'unavailable'; cause: Cause; retryAfterMs: number };

@@ -13,7 +13,7 @@ const ids = ({ items }) => items.map(({ id }) => id);
 test('every route of an unknown customer answers 404', async () => {
   for (const { method, path } of (await routesOf(stack)).filter(({ path }) => path.includes('{id}'))) {
     const bodies = { consent: { code: 'x' }, users: COLLEAGUE };
-    const body = method === 'PATCH' ? { admin: {} } : bodies[path.split('/').at(-1)];
+    const body = { PATCH: {}, POST: bodies[path.split('/').at(-1)] }[method];
     expect((await stack.api(method, path.replace('{id}', 'nobody'), body)).body.code).toBe(
       'customer_not_found',
     );

@@ -230,6 +230,8 @@ test('a user is created once, within the seats, and other details are refused', 
     {
       ...COLLEAGUE,
       isAdmin: false,
+      active: true,
+      holdsSeat: true,
       userId: expect.any(String),
       address: expect.stringMatching(/@esign.partner.example$/),
     },

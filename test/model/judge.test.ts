@@ -181,6 +181,38 @@ test('on Embed 2.0 a user is served only once added, and a disconnect holds unti
   expect(run.brokenRules()).toEqual([]);
 });
 
+test('an inactive user may not be served until it is activated, nor an admin who has handed over', () => {
+  const run = story();
+  const { email, colleague } = EMBEDDED;
+  run.post(EMBEDDED);
+  run.add('addUser', { email: colleague });
+  run.add('changeUser', { email: colleague, active: false });
+  const read = run.read(run.mint(colleague), colleague);
+  run.endsServing(run.mint(email));
+  expect(run.brokenRules()).toEqual(['servedAfterCorrection']);
+
+  run.add('changeUser', { email: colleague, active: true, startedAt: read.startedAt });
+  run.add('handOver', { email: colleague });
+  run.endsServing(run.mint(colleague));
+  expect(run.brokenRules()).toEqual([]);
+
+  run.read(run.mint(email));
+  expect(run.brokenRules()).toEqual(['servedAfterCorrection']);
+});
+
+test('the seats that are shown must be those at Adobe, unless a correction got no clear answer', () => {
+  const run = story();
+  run.post(EMBEDDED);
+  const correction = run.add('correct');
+  run.endsServing(run.mint(EMBEDDED.email));
+  run.ledger.accounts.push({ id: 'embedded', request: { consumables: [{ attributes: { cap: 20 } }] } });
+  Object.assign(run.end.customer, { platform: 'embed2', accountId: 'embedded', seats: 30 });
+  expect(run.brokenRules()).toEqual(['seatsOutOfStep']);
+
+  correction.outcome = 'unknown';
+  expect(run.brokenRules()).toEqual([]);
+});
+
 test("a disconnected customer's grant may not stay live at Adobe, nor in Postgres", () => {
   const { run, grant } = disconnected();
   grant.revoked = false;

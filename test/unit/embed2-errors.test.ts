@@ -35,6 +35,10 @@ const EXPECTED = {
   MAXIMUM_USERS_FOR_ACCOUNT_LIMIT_EXCEEDED: ['seats_exhausted'],
   'createUser MISSING_REQUIRED_PARAMS': ['user_rejected', 'SIGN_EMBED_DOMAIN'],
   'createUser INVALID_PARAMETER': ['user_rejected', 'SIGN_EMBED_DOMAIN'],
+  'updateUser MISSING_REQUIRED_PARAMS': ['user_rejected', 'SIGN_EMBED_DOMAIN'],
+  'updateUser INVALID_PARAMETER': ['user_rejected', 'SIGN_EMBED_DOMAIN'],
+  'updateUser INVALID_JSON': ['user_rejected', 'SIGN_EMBED_DOMAIN'],
+  'updateUser INVALID_INPUT': ['user_rejected', 'SIGN_EMBED_DOMAIN'],
   MISSING_REQUIRED_PARAMS: ['account_rejected'],
   INVALID_PARAMETER: ['account_rejected'],
   INVALID_JSON: ['account_rejected'],
@@ -42,6 +46,7 @@ const EXPECTED = {
   INTERNAL_SERVER_ERROR: ['adobe_unavailable'],
   ACCOUNT_COULD_NOT_BE_CONFIGURED: ['adobe_unavailable'],
   USER_COULD_NOT_BE_CREATED: ['adobe_unavailable'],
+  USER_COULD_NOT_BE_UPDATED: ['adobe_unavailable'],
 
   // No setting and no customer's detail goes into what these refuse.
   'registerPartner INVALID_JSON': ['adobe_refused'],

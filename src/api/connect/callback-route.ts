@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { Consent } from '../../contract/request.js';
+import { ConsentFields } from '../../contract/request.js';
 import type { ConsentAnswer } from '../../contract/workflows.js';
 import { takeAnswer } from '../../operations/connect/take-answer.js';
 import type { Dependencies } from '../../operations/dependencies.js';
@@ -11,9 +11,9 @@ import { withOutcome } from './return-url.js';
 
 const Redirect = z.object({
   state: z.string(),
-  code: Consent.shape.code,
-  error: Consent.shape.error,
-  api_access_point: Consent.shape.apiAccessPoint.catch(undefined),
+  code: ConsentFields.code.optional(),
+  error: ConsentFields.error.optional(),
+  api_access_point: ConsentFields.apiAccessPoint.optional().catch(undefined),
 });
 
 /** Nothing if the query is not one that Adobe would have written. */

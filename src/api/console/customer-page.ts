@@ -2,16 +2,18 @@ import { html, type Html } from '../http/html.js';
 import type { Dependencies } from '../../operations/dependencies.js';
 import type { HistoryEntry } from '../../contract/history.js';
 import type { Platform } from '../../contract/platform.js';
+import type { CustomerView } from '../../contract/views.js';
 import { showCustomer } from '../../operations/customers.js';
 import { readHistory } from '../../operations/history/read.js';
+import { optionsFor } from '../../operations/options.js';
+import { listUsersOf } from '../../operations/users.js';
 import type { Customer } from '../../store/customers.js';
+import { otherActions, waysOutList, type Attempt } from './actions.js';
 import { embed2Details } from './embed2-details.js';
 import {
   badge,
-  customerUrl,
   document,
   facts,
-  form,
   nextAction,
   relative,
   toneOf,
@@ -20,6 +22,7 @@ import {
   type PlatformDetails,
 } from './layout.js';
 import { oauthDetails } from './oauth-details.js';
+import { userList, USERS_A_PAGE } from './user-list.js';
 
 /** `running` is the step that Temporal is at. */
 type ReadDetails = (deps: Dependencies, customer: Customer, running?: string) => Promise<PlatformDetails>;
@@ -37,15 +40,17 @@ export async function customerPage(
   deps: Dependencies,
   customer: Customer,
   frame: Frame,
-  notice?: Html,
+  { notice, attempt }: { notice?: Html; attempt?: Attempt } = {},
 ): Promise<string> {
   const { id, status, reason, request } = customer;
   const history = await readHistory(deps, customer, RUNS);
-  const { warnings } = await showCustomer(deps, customer);
+  const view = await showCustomer(deps, customer);
   const running = history.items.findLast(({ state }) => state === 'pending')?.name;
   const platform = await DETAILS[customer.platform](deps, customer, running);
   const tone = reason ? 'bad' : toneOf(status);
-  const action = (name: string, button: Html) => form(`${customerUrl(id)}/${name}`, frame.csrf, button);
+  const options = optionsFor(deps, customer);
+  const context = { customer, options, csrf: frame.csrf, attempt };
+  const users = options.manageUsers && (await listUsersOf(deps, id, { limit: USERS_A_PAGE }));
 
   return document(
     id,
@@ -54,22 +59,12 @@ export async function customerPage(
         ${badge(status)}
       </div>
       ${notice}
-      <section class="${tone}">
-        <h2>${reason ? html`Why, and what to do: <code>${reason}</code>` : 'Where it stands'}</h2>
+      <section class="${tone}" aria-labelledby="standing">
+        <h2 id="standing">
+          ${reason ? html`Why, and what to do: <code>${reason}</code>` : 'Where it stands'}
+        </h2>
         <p>${nextAction(customer, frame.now)}</p>
-        <div class="row actions">
-          ${status !== 'failed' && action('link', html`<button>New connect link</button>`)}
-          ${status === 'connected' && action('refresh', html`<button>Refresh now</button>`)}
-          ${reason === 'grant_revoked' && status === 'needs_consent' && action('refresh', html`<button>Try the grant now</button>`)}
-          ${
-            !['provisioning', 'failed', 'disconnected'].includes(status) &&
-            html`<details>
-              <summary class="bad">Disconnect…</summary>
-              <p>${platform.disconnecting}</p>
-              ${action('disconnect', html`<button class="bad">Yes, disconnect</button>`)}
-            </details>`
-          }
-        </div>
+        ${waysOutList(context)}
       </section>
       <section>${stepList(platform, tone)}</section>
       <div class="columns">
@@ -79,17 +74,22 @@ export async function customerPage(
             Id: id,
             Platform: platform.name,
             Admin: request.admin.email,
-            Country: customer.account?.countryCode ?? request.countryCode,
+            ...detailFacts(view),
             Account: customer.accountId,
             Created: relative(customer.createdAt, frame.now),
           })}
-          ${warnings.map(({ message }) => html`<p class="soft"><small>${message}</small></p>`)}
+          ${view.warnings.map(({ message }) => html`<p class="soft"><small>${message}</small></p>`)}
         </section>
         <section>
           <h2>Token</h2>
           ${platform.token ?? html`<p class="soft">None is being served.</p>`}
         </section>
       </div>
+      <section>
+        <h2>Actions</h2>
+        ${otherActions(context, platform.disconnecting)}
+      </section>
+      ${users && userList(customer, users, frame.csrf)}
       <section>
         <h2>Timeline, newest first</h2>
         <p class="soft">${TEMPORAL_NOTES[history.temporal]}</p>
@@ -100,6 +100,21 @@ export async function customerPage(
       </section>`,
     frame,
   );
+}
+
+/** The country is always shown, and any other detail only if the customer has it. */
+function detailFacts({ admin, ...view }: CustomerView): Record<string, string | null> {
+  const others = {
+    Name: [admin.firstName, admin.lastName].filter(Boolean).join(' '),
+    Phone: admin.phone,
+    'Job title': admin.title,
+    Locale: view.locale,
+    'Account type': view.existingAccount ? 'Its own, which existed already' : view.accountType,
+    Seats: view.seats?.toLocaleString('en'),
+    'Return URL': view.returnUrl,
+  };
+  const given = Object.entries(others).filter((entry): entry is [string, string] => Boolean(entry[1]));
+  return { Country: view.countryCode, ...Object.fromEntries(given) };
 }
 
 function stepList({ steps, at }: PlatformDetails, tone: string): Html {

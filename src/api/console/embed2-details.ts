@@ -28,7 +28,7 @@ export async function embed2Details(deps: Dependencies, customer: Customer): Pro
       status === 'connected'
         ? facts({
             Shard: html`${shard} <span class="soft">${apiAccessPoint}</span>`,
-            [`Users (${total})`]: html`${users.map(tokenOf)}`,
+            [`Users (${total})`]: html`${users.filter(({ active }) => active).map(tokenOf)}`,
           })
         : undefined,
     disconnecting: 'No more tokens are made. Those that have been served work for up to five minutes.',

@@ -2,23 +2,21 @@ import cookie from '@fastify/cookie';
 import formbody from '@fastify/formbody';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
-import { CustomerQuery, IdParams } from '../../contract/queries.js';
-import { createConnectLink } from '../../operations/consent.js';
+import { CustomerQuery, IdParams, UserQuery } from '../../contract/queries.js';
 import { requireCustomer, searchCustomers } from '../../operations/customers.js';
 import type { Dependencies } from '../../operations/dependencies.js';
-import { disconnectCustomer } from '../../operations/disconnect.js';
-import { Refusal } from '../../operations/errors.js';
-import { refreshToken } from '../../operations/tokens.js';
-import { actorOf } from '../http/access.js';
+import { listUsersOf } from '../../operations/users.js';
 import type { App } from '../http/app.js';
 import { html } from '../http/html.js';
 import { Problem } from '../http/problems.js';
 import { servePages } from '../http/serve-pages.js';
 import { csrfTokenFor, isOwnForm, operatorOfSession, signIn, signOut } from '../http/session.js';
+import { actionRoutes } from './action-routes.js';
 import { customerPage } from './customer-page.js';
-import { customerList, customerUrl, document, errorPage, signInPage, utc, type Frame } from './layout.js';
+import { customerList, customerUrl, document, errorPage, signInPage, type Frame } from './layout.js';
 import { overviewPage } from './overview-page.js';
 import { STYLESHEET } from './style.js';
+import { userList } from './user-list.js';
 
 const hidden = { schema: { hide: true } };
 
@@ -107,35 +105,20 @@ function operatorPages(app: App, deps: Dependencies): void {
     customerPage(deps, await requireCustomer(deps, request.params.id), frameOf(request, reply)),
   );
 
-  // Answered with the page itself: the link is a secret, and a redirect would have to carry it.
-  app.post('/customers/:id/link', ofOneCustomer, async (request, reply) => {
-    const { url, expiresAt } = await createConnectLink(deps, request.params.id, actorOf(request));
-    const notice = html`<section class="good" role="status">
-      <label
-        >Send this link to the admin. It is shown once, and works until ${utc(expiresAt)}.
-        <input class="wide" readonly value="${url}"
-      /></label>
-    </section>`;
-    return customerPage(
-      deps,
-      await requireCustomer(deps, request.params.id),
-      frameOf(request, reply),
-      notice,
-    );
-  });
+  app.get(
+    '/customers/:id/users',
+    { schema: { hide: true, params: IdParams, querystring: UserQuery } },
+    async (request, reply) => {
+      const customer = await requireCustomer(deps, request.params.id);
+      const users = await listUsersOf(deps, customer.id, request.query);
+      const frame = frameOf(request, reply);
+      const content = html`<h1>
+          <a href="${customerUrl(customer.id)}">${customer.request.company ?? customer.id}</a>
+        </h1>
+        ${userList(customer, users, frame.csrf)}`;
+      return document(`Users of ${customer.id}`, content, frame);
+    },
+  );
 
-  app.post('/customers/:id/refresh', ofOneCustomer, async (request, reply) => {
-    const { id } = request.params;
-    await refreshToken(deps, id, undefined, actorOf(request)).catch((error: unknown) => {
-      // The page says that the grant turned out to be dead.
-      if (!(error instanceof Refusal && error.code === 'needs_consent')) throw error;
-    });
-    return reply.redirect(customerUrl(id), 303);
-  });
-
-  app.post('/customers/:id/disconnect', ofOneCustomer, async (request, reply) => {
-    const { id } = request.params;
-    await disconnectCustomer(deps, id, actorOf(request));
-    return reply.redirect(customerUrl(id), 303);
-  });
+  actionRoutes(app, deps, frameOf);
 }

@@ -45,6 +45,7 @@ const STATUS_OF_REFUSAL: Partial<Record<RefusalCode, number>> = {
   event_not_found: 404,
   token_unavailable: 503,
   user_unavailable: 503,
+  correction_unavailable: 503,
 };
 
 function unavailable(code: string, cause: string): Problem {

@@ -79,9 +79,9 @@ export function customerRoutes(app: App, deps: Dependencies): void {
         tags,
         operationId: 'updateCustomer',
         security: needs('customers:write'),
-        summary: 'Name another admin',
+        summary: "Change a customer's details",
         description:
-          'For a customer with `existingAccount` that has never connected. A new email voids its connect links.',
+          'What is left out stays. The country, the account type and `existingAccount` can change only while no account exists. What Adobe holds is changed there too; a warning `not_changed_at_adobe` names any field for which that is not possible. A customer that `failed` starts again.',
         params: IdParams,
         body: CustomerCorrection,
         response: { 200: CustomerView, ...problems(404, 409) },

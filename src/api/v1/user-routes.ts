@@ -1,8 +1,9 @@
-import { IdParams } from '../../contract/queries.js';
-import { UserRequest } from '../../contract/request.js';
+import { z } from 'zod';
+import { IdParams, UserParams, UserQuery } from '../../contract/queries.js';
+import { UserCorrection, UserRequest } from '../../contract/request.js';
 import { UserView } from '../../contract/views.js';
 import type { Dependencies } from '../../operations/dependencies.js';
-import { addUser } from '../../operations/users.js';
+import { addUser, correctUser, listUsersOf } from '../../operations/users.js';
 import { actorOf, needs } from '../http/access.js';
 import type { App } from '../http/app.js';
 import { problems } from '../http/problems.js';
@@ -27,5 +28,42 @@ export function userRoutes(app: App, deps: Dependencies): void {
       const { user, isNew } = await addUser(deps, request.params.id, request.body, actorOf(request));
       return reply.code(isNew ? 201 : 200).send(user);
     },
+  );
+
+  app.get(
+    '/customers/:id/users',
+    {
+      schema: {
+        tags: ['Customers'],
+        operationId: 'listUsers',
+        security: needs('customers:read'),
+        summary: 'List the users of a customer on Embed 2.0, oldest first',
+        params: IdParams,
+        querystring: UserQuery,
+        response: {
+          200: z.object({ items: z.array(UserView), nextCursor: z.string().nullable() }),
+          ...problems(404, 409),
+        },
+      },
+    },
+    ({ params, query }) => listUsersOf(deps, params.id, query),
+  );
+
+  app.patch(
+    '/customers/:id/users/:user',
+    {
+      schema: {
+        tags: ['Customers'],
+        operationId: 'updateUser',
+        security: needs('customers:write'),
+        summary: 'Change, deactivate or activate a user on Embed 2.0',
+        description:
+          "What is left out stays. The customer's named admin stays an active admin until another is named.",
+        params: UserParams,
+        body: UserCorrection,
+        response: { 200: UserView, ...problems(404, 409) },
+      },
+    },
+    (request) => correctUser(deps, request.params.id, request.params.user, request.body, actorOf(request)),
   );
 }

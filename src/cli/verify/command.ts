@@ -86,7 +86,7 @@ async function readAdobeSettings(platform: Platform | undefined): Promise<Settin
 }
 
 async function planOf(flags: Flags, { platform, accountDefaults }: Settings): Promise<Plan> {
-  const { CountryCode, UserRequest } = await import('../../contract/request.js');
+  const { CountryCode, Email } = await import('../../contract/request.js');
   const email = flags.email ?? ON_PLATFORM[platform].defaultEmail;
   if (email === undefined) {
     return verifyCommand.error(
@@ -95,7 +95,7 @@ async function planOf(flags: Flags, { platform, accountDefaults }: Settings): Pr
   }
   return {
     platform,
-    email: parseFlag('--email', UserRequest.shape.email, email),
+    email: parseFlag('--email', Email, email),
     countryCode: parseFlag('--country', CountryCode, flags.country ?? accountDefaults.countryCode),
   };
 }

@@ -119,6 +119,8 @@ function summaryOf({ type, data }: StoredEvent): string {
   }
   if (from && to) return `Sign's events from ${from} to ${to} may have been missed`;
   if (day) return `Reminder for day ${day}`;
+  if (type === 'customer.consent_failed') return `A consent failed (${String(reason)})`;
+  if (type === 'customer.user_updated') return `Changed the user ${String(userId)}`;
   if (userId) return `Added the user ${userId}`;
   if (!status) return type;
   return reason ? `Became ${status} (${reason})` : `Became ${status}`;

@@ -5,9 +5,10 @@ import { Consent } from '../../contract/request.js';
 import type { ConsentAnswer } from '../../contract/workflows.js';
 import { fingerprint } from '../../crypto/secrets.js';
 import { isInEpoch, wasSentInThisEpoch, withCustomerInEpoch } from '../../customers/epoch.js';
-import { acceptConsent, markActivated, recordReason } from '../../customers/transitions.js';
+import { acceptConsent, markActivated, markConsentRefused } from '../../customers/transitions.js';
 import { exchangeCode } from '../../platforms/oauth/exchange.js';
 import type { Customer } from '../../store/customers.js';
+import type { EventIdParts } from '../../store/events.js';
 import { findWhenConsentWasSent } from '../../temporal/consent-signals.js';
 import { confirmAndHandOver } from './oauth-steps.js';
 import {
@@ -24,6 +25,8 @@ interface ConsentSignal {
   /** The epoch at which our API took it. */
   acceptedIn: string | undefined;
   sentTo: { workflowId: string; runId: string };
+  /** For the event that tells of a refusal. It is the same at every attempt. */
+  eventId: EventIdParts;
 }
 
 /**
@@ -38,7 +41,7 @@ export async function exchangeConsent(
   const stored = await requireStoredCustomer(deps, run.id);
   const { code, apiAccessPoint, error } = Consent.safeParse(signal.answer).data ?? {};
   const counts = await belongsToPresentEpoch(deps, stored, signal);
-  const customer = counts ? await recordAnswer(deps, stored, { code, error }) : undefined;
+  const customer = counts ? await recordAnswer(deps, stored, { code, error }, signal.eventId) : undefined;
   if (!customer) {
     deps.log.info(
       { customerId: run.id },
@@ -69,6 +72,7 @@ function recordAnswer(
   { db, now }: StepDependencies,
   customer: Customer,
   { code, error }: Pick<Consent, 'code' | 'error'>,
+  eventId: EventIdParts,
 ): Promise<Customer | undefined> {
   return withCustomerInEpoch(db, customer, async (tx, locked) => {
     const { applied } = await acceptConsent(tx, locked, { codeHash: code && fingerprint(code), at: now() });
@@ -78,7 +82,7 @@ function recordAnswer(
     const activation = await markActivated(tx, locked);
     if (code) return activation.customer;
     const cause: Cause = error ? readConsentError(error) : { reason: 'consent_invalid', adobeCode: null };
-    const refusal = await recordReason(tx, activation.customer, cause);
+    const refusal = await markConsentRefused(tx, activation.customer, cause, eventId);
     return refusal.customer;
   });
 }

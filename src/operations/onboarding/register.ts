@@ -53,7 +53,7 @@ async function admitInput(
 
   return db.transaction(async (tx) => {
     const admission = await admit(tx, request, settings, { runStartedAt: run.startedAt });
-    if (admission.outcome === 'conflict') throw customerConflict();
+    if (admission.outcome === 'conflict') throw customerConflict(admission.customer, request);
 
     const erasedAt = admission.outcome === 'created' ? await findLastErasure(tx, request.id) : undefined;
     if (erasedAt && run.startedAt && run.startedAt < erasedAt) {

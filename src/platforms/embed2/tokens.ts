@@ -33,25 +33,28 @@ export async function readUserToken(
   request: TokenRequest,
 ): Promise<Reading | undefined> {
   const find = () => findUserWithToken(deps, id, request.user);
-  const { status, stored } = await find();
+  const { status, stored, isInactive } = await find();
   if (!status) return undefined;
   if (status !== 'connected') return { outcome: 'not_connected', status };
-  if (!stored) return { outcome: 'no_such_user' };
+  if (!stored) return { outcome: isInactive ? 'inactive_user' : 'no_such_user' };
 
-  return serveOrRenew(deps, stored, request, {
+  const reading = await serveOrRenew(deps, stored, request, {
     find,
     renew: (seen, order) => renewUserToken(deps, seen, order),
     serve,
   });
+  const userWentMeanwhile = reading.outcome === 'not_connected' && reading.status === 'connected';
+  return userWentMeanwhile ? readUserToken(deps, id, request) : reading;
 }
 
 async function findUserWithToken(
   { db, keyring }: Embed2Dependencies,
   id: string,
   name: string | undefined,
-): Promise<{ status?: Status; stored?: UserWithToken }> {
+): Promise<{ status?: Status; stored?: UserWithToken; isInactive?: boolean }> {
   const { status, user } = (await findUser(db, id, name)) ?? {};
   if (!user) return { status };
+  if (!user.active) return { status, isInactive: true };
   const decryptedToken = openUserToken(keyring, user);
   if (decryptedToken) return { status, stored: { ...user, decryptedToken } };
 

@@ -23,13 +23,13 @@ export async function createUser(
   person: UserRequest,
   action?: Action,
 ): Promise<UserCreation> {
-  const { db, settings } = deps;
+  const { db } = deps;
   const { id, accountId } = customer;
   if (!accountId) throw new Error('A user cannot be created before its account.');
   const stored = await findUser(db, id, person.email);
   if (stored?.user) return 'known';
 
-  const address = addressOf(settings.embed2.domain, id, person.email);
+  const address = await chooseAddress(deps, id, person.email);
   const atAdobe = await createOrFindUser(deps, customer, accountId, address, person);
 
   const user = { ...person, ...atAdobe, customerId: id, address };
@@ -38,10 +38,27 @@ export async function createUser(
   return addition.applied ? 'added' : 'known';
 }
 
+/** A user whose email was corrected keeps the address that was made from the old one, which is then not free. */
+async function chooseAddress(
+  { db, settings }: Embed2Dependencies,
+  customerId: string,
+  email: string,
+): Promise<string> {
+  for (let attempt = 1; ; attempt++) {
+    const address = addressOf(
+      settings.embed2.domain,
+      customerId,
+      attempt === 1 ? email : `${email} ${attempt}`,
+    );
+    const holder = (await findUser(db, customerId, address))?.user;
+    if (!holder || holder.email === email) return address;
+  }
+}
+
 export async function createAdmin(deps: Embed2Dependencies, customer: Customer): Promise<void> {
   if (!customer.account) return;
   const { firstName, lastName } = customer.account;
-  await createUser(deps, customer, { ...customer.request.admin, firstName, lastName, isAdmin: true });
+  await createUser(deps, customer, { firstName, lastName, ...customer.request.admin, isAdmin: true });
 }
 
 /** Gives the user's id. If the user may be an old one, it also gives the details that Adobe has. */

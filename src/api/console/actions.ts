@@ -1,0 +1,183 @@
+// The buttons and forms of a customer's page.
+import { isFinal } from '../../contract/reasons.js';
+import type { CustomerOptions } from '../../operations/options.js';
+import type { Customer } from '../../store/customers.js';
+import { html, type Html } from '../http/html.js';
+import { detailInputs, FORM_FIELDS, type FormField, type FormValues } from './details-form.js';
+import { customerUrl, form } from './layout.js';
+import { waysOutFor, type WayOut } from './ways-out.js';
+
+/** A post that was refused. */
+export interface Attempt {
+  values: FormValues;
+  invalidFields: string[];
+}
+
+export interface ActionContext {
+  customer: Customer;
+  options: CustomerOptions;
+  csrf: string;
+  attempt: Attempt | undefined;
+}
+
+interface Offer {
+  isAllowed: (context: ActionContext) => boolean;
+  /** The first way out is shown open. */
+  render: (context: ActionContext, isFirst: boolean) => Html;
+}
+
+const post = ({ customer, csrf }: ActionContext, route: string, content: Html) =>
+  form(`${customerUrl(customer.id)}/${route}`, csrf, content);
+
+interface DetailsForm {
+  way: WayOut | 'details';
+  title: string;
+  explanation: string;
+  fields: FormField[];
+  button: string;
+}
+
+function detailsForm(context: ActionContext, isOpen: boolean, details: DetailsForm): Html {
+  const { way, title, explanation, fields, button } = details;
+  const attempt = context.attempt?.values.way === way ? context.attempt : undefined;
+  const content = html`<input type="hidden" name="way" value="${way}" />
+    ${fields.length > 0 && detailInputs(context.customer, fields, attempt?.values, attempt?.invalidFields)}
+    <button>${button}</button>`;
+  return html`<details ${(isOpen || attempt !== undefined) && html`open`}>
+    <summary>${title}…</summary>
+    <p>${explanation}</p>
+    ${post(context, 'correct', content)}
+  </details>`;
+}
+
+function changeableFields({ options }: ActionContext): FormField[] {
+  if (options.changeAnyField) return FORM_FIELDS;
+  return FORM_FIELDS.filter((field) => field !== 'countryCode' && field !== 'accountType');
+}
+
+const hasFailed = ({ customer }: ActionContext) => customer.status === 'failed';
+
+const OFFERS: Record<WayOut, Offer> = {
+  correct: {
+    isAllowed: hasFailed,
+    render: (context, isFirst) =>
+      detailsForm(context, isFirst, {
+        way: 'correct',
+        title: 'Correct the details',
+        explanation:
+          'The onboarding starts again with these. Once an account exists, its country cannot change.',
+        fields: changeableFields(context),
+        button: 'Correct and try again',
+      }),
+  },
+
+  connectExisting: {
+    isAllowed: ({ options }) => options.connectExistingAccount,
+    render: (context, isFirst) =>
+      detailsForm(context, isFirst, {
+        way: 'connectExisting',
+        title: 'Use the account that exists',
+        explanation: `If the account of ${context.customer.request.admin.email} is this customer's, none is created. You then send the admin a connect link.`,
+        fields: [],
+        button: 'Connect the existing account',
+      }),
+  },
+
+  newAccount: {
+    isAllowed: ({ options }) => options.createNewAccount,
+    render: (context, isFirst) =>
+      detailsForm(context, isFirst, {
+        way: 'newAccount',
+        title: 'The email was mistyped',
+        explanation:
+          'The first account stays at Adobe, unused. Adobe creates another, and writes to the new email.',
+        fields: FORM_FIELDS,
+        button: 'Create a new account',
+      }),
+  },
+
+  nameAdmin: {
+    isAllowed: ({ options }) => options.consent,
+    render: (context, isFirst) =>
+      detailsForm(context, isFirst, {
+        way: 'nameAdmin',
+        title: 'Name another admin',
+        explanation:
+          "They must be an admin of the customer's account at Adobe. Earlier links stop working, so send a new one.",
+        fields: ['admin.email', 'admin.firstName', 'admin.lastName'],
+        button: 'Name this admin',
+      }),
+  },
+
+  seats: {
+    isAllowed: () => true,
+    render: (context, isFirst) =>
+      detailsForm(context, isFirst, {
+        way: 'seats',
+        title: 'More seats',
+        explanation: 'Each active user takes a seat. Leave the field empty for no limit.',
+        fields: ['seats'],
+        button: 'Change the seats',
+      }),
+  },
+
+  link: {
+    isAllowed: (context) => !hasFailed(context),
+    render: (context) => post(context, 'link', html`<button>New connect link</button>`),
+  },
+
+  tryNow: {
+    isAllowed({ customer: { status, reason } }) {
+      if (reason === 'grant_revoked') return status === 'needs_consent';
+      return reason === null ? status === 'provisioning' : !isFinal(reason);
+    },
+    render(context) {
+      const label = context.customer.reason === 'grant_revoked' ? 'Try the grant now' : 'Try again now';
+      return post(context, 'try-again', html`<button>${label}</button>`);
+    },
+  },
+};
+
+function confirmation(context: ActionContext, verb: 'Disconnect' | 'Erase', consequence: string): Html {
+  const route = verb.toLowerCase();
+  return html`<details>
+    <summary class="bad">${verb}…</summary>
+    <p>${consequence}</p>
+    ${post(context, route, html`<button class="bad">Yes, ${route}</button>`)}
+  </details>`;
+}
+
+function waysOut(context: ActionContext): WayOut[] {
+  return waysOutFor(context.customer, (way) => OFFERS[way].isAllowed(context));
+}
+
+/** What gets this customer moving again. */
+export function waysOutList(context: ActionContext): Html | undefined {
+  const offers = waysOut(context).map((way, index) => OFFERS[way].render(context, index === 0));
+  return offers.length > 0 ? html`<div class="row actions">${offers}</div>` : undefined;
+}
+
+/** All else that can be done. `disconnecting` says what a disconnect does on the customer's platform. */
+export function otherActions(context: ActionContext, disconnecting: string): Html {
+  const { customer, options } = context;
+  const shown = waysOut(context);
+  const offer = (way: WayOut) =>
+    !shown.includes(way) && OFFERS[way].isAllowed(context) && OFFERS[way].render(context, false);
+  const details: DetailsForm = {
+    way: 'details',
+    title: 'Change the details',
+    explanation: 'What Adobe holds is changed there too. If that is not possible, this page will say so.',
+    fields: changeableFields(context),
+    button: 'Save',
+  };
+  const erasing =
+    'This disconnects the customer and deletes all that we hold about it, for good. Its account stays at Adobe.';
+
+  return html`<div class="row actions">
+    ${offer('link')}
+    ${customer.status === 'connected' && post(context, 'refresh', html`<button>Refresh now</button>`)}
+    ${hasFailed(context) ? offer('correct') : detailsForm(context, false, details)} ${offer('newAccount')}
+    ${options.disconnect && confirmation(context, 'Disconnect', disconnecting)}
+    ${confirmation(context, 'Erase', erasing)}
+  </div>`;
+}

@@ -1,0 +1,89 @@
+// The inputs for a customer's details, and the correction that a posted form stands for.
+import { DETAIL_FIELDS, valuesOf, type DetailField } from '../../contract/details.js';
+import { AccountType, CustomerCorrection, fieldErrors, REMOVABLE_FIELDS } from '../../contract/request.js';
+import { invalidRequest } from '../../operations/errors.js';
+import type { Customer } from '../../store/customers.js';
+import { html, type Html } from '../http/html.js';
+
+export type FormField = Exclude<DetailField, 'existingAccount'>;
+
+/** A form as it was posted. */
+export type FormValues = Partial<Record<string, string>>;
+
+const INPUTS: Record<FormField, { label: string; type: 'text' | 'email' | 'number' | 'url' | 'tel' }> = {
+  'admin.email': { label: "Admin's email", type: 'email' },
+  'admin.firstName': { label: 'First name', type: 'text' },
+  'admin.lastName': { label: 'Last name', type: 'text' },
+  'admin.phone': { label: 'Phone', type: 'tel' },
+  'admin.title': { label: 'Job title', type: 'text' },
+  company: { label: 'Company', type: 'text' },
+  countryCode: { label: 'Country', type: 'text' },
+  locale: { label: 'Locale', type: 'text' },
+  accountType: { label: 'Account type', type: 'text' },
+  seats: { label: 'Seats', type: 'number' },
+  returnUrl: { label: 'Return URL', type: 'url' },
+};
+
+export const FORM_FIELDS = Object.keys(INPUTS) as FormField[];
+
+/** What we chose is shown like what was given, so that the operator sees all that an account would be made from. */
+function storedText({ request, account }: Customer, field: FormField): string {
+  const { countryCode, accountType, seats } = account ?? {};
+  return String(valuesOf({ countryCode, accountType, seats, ...request })[field] ?? '');
+}
+
+function control(field: FormField, value: string, isInvalid: boolean): Html {
+  const invalid = isInvalid && html`aria-invalid="true" aria-describedby="refusal"`;
+  if (field !== 'accountType') {
+    const { type } = INPUTS[field];
+    return html`<input name="${field}" type="${type}" value="${value}" autocomplete="off" ${invalid} />`;
+  }
+  const choices = value === '' ? ['', ...AccountType.options] : AccountType.options;
+  return html`<select name="${field}" ${invalid}>
+    ${choices.map((choice) => html`<option ${choice === value && html`selected`}>${choice}</option>`)}
+  </select>`;
+}
+
+/** `entered` and `invalid` are from a post that was refused, so that nothing has to be typed twice. */
+export function detailInputs(
+  customer: Customer,
+  fields: FormField[],
+  entered: FormValues = {},
+  invalid: string[] = [],
+): Html {
+  function input(field: FormField): Html {
+    const stored = storedText(customer, field);
+    const isDefault = customer.warnings.some((one) => one.code === 'fallback_used' && one.field === field);
+    return html`<label>
+        <span
+          >${INPUTS[field].label} ${isDefault && html`<small class="soft">(nobody gave one)</small>`}</span
+        >
+        ${control(field, entered[field] ?? stored, invalid.includes(field))}
+      </label>
+      <input type="hidden" name="shown.${field}" value="${entered[`shown.${field}`] ?? stored}" />`;
+  }
+  return html`<div class="fields">${fields.map(input)}</div>`;
+}
+
+/** Only what the operator changed is sent, so a page that has gone stale undoes nobody's work. */
+export function readCorrection(form: FormValues): CustomerCorrection {
+  const newAccount = form.way === 'newAccount';
+  const admin: Record<string, unknown> = {};
+  const remove: string[] = [];
+  const correction: Record<string, unknown> = { admin, remove, newAccount };
+  if (form.way === 'connectExisting') correction.existingAccount = true;
+
+  for (const field of DETAIL_FIELDS) {
+    const text = form[field];
+    const isNeeded = newAccount && field === 'admin.email';
+    if (text === undefined || (text === form[`shown.${field}`] && !isNeeded)) continue;
+
+    if (text.trim() === '' && REMOVABLE_FIELDS.some((one) => one === field)) remove.push(field);
+    else if (field.startsWith('admin.')) admin[field.slice('admin.'.length)] = text;
+    else correction[field] = field === 'seats' ? Number(text) : text;
+  }
+
+  const { data, error } = CustomerCorrection.safeParse(correction);
+  if (error) throw invalidRequest(fieldErrors(error));
+  return data;
+}
