@@ -24,12 +24,14 @@ export const HistoryEntry = z
 
 export type HistoryEntry = z.output<typeof HistoryEntry>;
 
-export const History = z.object({
-  items: z.array(HistoryEntry).meta({ description: 'Oldest first.' }),
-  temporal: z
-    .enum(['read', 'expired', 'unavailable'])
-    .meta({ description: "Unless Temporal's history was `read`, the items are events and actions alone." }),
-  truncated: z.boolean().meta({ description: 'There is more, further back.' }),
-});
+export const History = z
+  .object({
+    items: z.array(HistoryEntry).meta({ description: 'Oldest first.' }),
+    temporal: z
+      .enum(['read', 'expired', 'unavailable'])
+      .meta({ description: "Unless Temporal's history was `read`, the items are events and actions alone." }),
+    truncated: z.boolean().meta({ description: 'There is more, further back.' }),
+  })
+  .meta({ id: 'History', description: "A customer's timeline." });
 
 export type History = z.output<typeof History>;

@@ -1,16 +1,21 @@
-// What the API answers with. Each schema is also the client's type and the OpenAPI text.
+// What the API answers with. Each schema is also the OpenAPI text, and the client's types are held to it.
 import { z } from 'zod';
+import { AnyEventType, AnyReason } from './open-lists.js';
 import { PLATFORMS } from './platform.js';
 import { STATUSES } from './status.js';
 
 const textOrNull = z.string().nullable();
+
+const WarningView = z
+  .object({ code: z.string(), field: z.string().optional(), message: z.string() })
+  .meta({ id: 'CustomerWarning' });
 
 export const CustomerView = z
   .object({
     id: z.string(),
     platform: z.enum(PLATFORMS).meta({ description: 'Chosen when the customer is created, and kept.' }),
     status: z.enum(STATUSES),
-    reason: textOrNull.meta({ description: 'A stable code for why the customer is not moving.' }),
+    reason: AnyReason.nullable().meta({ description: 'Null when nothing is wrong.' }),
     message: z.string().meta({ description: 'What is happening, and what to do next.' }),
     admin: z.object({
       email: z.string(),
@@ -31,11 +36,11 @@ export const CustomerView = z
     shard: textOrNull.meta({ description: 'Known once the customer has connected.' }),
     apiAccessPoint: textOrNull,
     webAccessPoint: textOrNull,
-    warnings: z.array(z.object({ code: z.string(), field: z.string().optional(), message: z.string() })),
+    warnings: z.array(WarningView),
     createdAt: z.iso.datetime(),
     updatedAt: z.iso.datetime(),
   })
-  .meta({ id: 'Customer' });
+  .meta({ id: 'Customer', description: 'The customer: where it stands, and why.' });
 
 export type CustomerView = z.output<typeof CustomerView>;
 
@@ -48,7 +53,7 @@ export const TokenView = z
     webAccessPoint: textOrNull,
     shard: z.string(),
   })
-  .meta({ id: 'Token' });
+  .meta({ id: 'Token', description: 'A valid access token, and where to use it.' });
 
 export type TokenView = z.output<typeof TokenView>;
 
@@ -63,27 +68,26 @@ export const UserView = z
     active: z.boolean(),
     holdsSeat: z.boolean().meta({ description: 'True for an inactive user only until Adobe has been told.' }),
   })
-  .meta({ id: 'User' });
+  .meta({ id: 'User', description: "One of a customer's users." });
 
 export type UserView = z.output<typeof UserView>;
 
-export const ConnectLinkView = z.object({ url: z.string(), expiresAt: z.iso.datetime() });
+export const ConnectLinkView = z
+  .object({ url: z.string(), expiresAt: z.iso.datetime() })
+  .meta({ id: 'ConnectLink', description: 'A link to give to the admin.' });
 
 export type ConnectLinkView = z.output<typeof ConnectLinkView>;
 
 export const EventView = z
   .object({
     id: z.string(),
-    type: z.string().meta({
-      description:
-        "`customer.<status>`, `customer.reminder`, `customer.consent_failed`, `customer.user_created`, `customer.user_updated`, `customer.events_missed`, `customer.erased`, or `sign.<event>` for one of Sign's.",
-    }),
+    type: AnyEventType,
     timestamp: z.iso.datetime(),
     data: z.object({
       id: z.string().meta({ description: "The customer's id." }),
       platform: z.enum(PLATFORMS).optional(),
       status: z.enum(STATUSES).optional(),
-      reason: textOrNull.optional(),
+      reason: AnyReason.nullable().optional(),
       day: z.int().optional().meta({ description: 'Of a reminder: 1, 3 or 7.' }),
       userId: z.string().optional().meta({ description: 'Of the user that was created or changed.' }),
       resourceType: z.string().optional().meta({
@@ -99,7 +103,7 @@ export const EventView = z
       to: z.iso.datetime().optional().meta({ description: 'When that gap ended.' }),
     }),
   })
-  .meta({ id: 'Event' });
+  .meta({ id: 'Event', description: 'An event, as the feed and the webhooks give it.' });
 
 export type EventView = z.output<typeof EventView>;
 
@@ -107,3 +111,17 @@ export interface Page<Item> {
   items: Item[];
   nextCursor: string | null;
 }
+
+function pageOf<Item extends z.ZodType>(
+  id: string,
+  item: Item,
+): z.ZodObject<{ items: z.ZodArray<Item>; nextCursor: typeof textOrNull }> {
+  const nextCursor = textOrNull.meta({ description: 'The `cursor` of the next page, or null at the end.' });
+  return z.object({ items: z.array(item), nextCursor }).meta({ id, description: 'One page of the list.' });
+}
+
+export const CustomerPage = pageOf('CustomerPage', CustomerView);
+
+export const EventPage = pageOf('EventPage', EventView);
+
+export const UserPage = pageOf('UserPage', UserView);

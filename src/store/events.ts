@@ -1,3 +1,4 @@
+import type { CustomerEventName } from '../contract/event-types.js';
 import type { EventView } from '../contract/views.js';
 import type { Database, Sql } from './database.js';
 
@@ -22,7 +23,7 @@ export interface EventIdParts {
 /** An event's id begins with its time, so that the feed can place a cursor whose event a restore has lost. */
 export async function addEvent(
   sql: Sql,
-  type: string,
+  type: CustomerEventName,
   data: StoredEvent['data'],
   idParts?: EventIdParts,
 ): Promise<void> {

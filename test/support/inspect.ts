@@ -36,19 +36,13 @@ export const workflowStatus = (handle) => handle.describe().then(({ status }) =>
 /** Each route under /v1, with the scope that it documents. */
 export async function routesOf(stack) {
   const { paths } = (await stack.api('GET', '/openapi.json')).body;
-  const documented = Object.entries(paths)
+  return Object.entries(paths)
     .filter(([path]) => path.startsWith('/v1'))
     .flatMap(([path, methods]) =>
       Object.entries(methods).map(([method, { security }]) => ({
         method: method.toUpperCase(),
-        path,
+        path: path.replace('{path}', 'agreements'),
         scope: security[0].apiKey[0],
       })),
     );
-  const proxied = ['GET', 'POST', 'PUT', 'DELETE'].map((method) => ({
-    method,
-    path: '/v1/customers/{id}/sign/agreements',
-    scope: 'proxy',
-  }));
-  return [...documented, ...proxied];
 }

@@ -1,6 +1,8 @@
 import { STATUS_CODES } from 'node:http';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
+import type { ErrorCode } from '../../contract/error-codes.js';
+import { AnyErrorCode, AnyReason } from '../../contract/open-lists.js';
 import {
   DatabaseBusy,
   DatabaseReadOnly,
@@ -18,18 +20,20 @@ const ProblemBody = z
     type: z.string(),
     title: z.string(),
     status: z.int(),
-    code: z.string().meta({ description: 'Stable: branch on this.' }),
+    code: AnyErrorCode,
     detail: z.string(),
-    reason: z.string().nullable().optional(),
-    errors: z.array(z.object({ field: z.string(), message: z.string() })).optional(),
+    reason: AnyReason.nullable().optional(),
+    errors: z
+      .array(z.object({ field: z.string(), message: z.string() }).meta({ id: 'FieldError' }))
+      .optional(),
   })
-  .meta({ id: 'Problem' });
+  .meta({ id: 'Problem', description: 'An error, in the form of RFC 9457.' });
 
 /** An answer in the form of RFC 9457. */
 export class Problem extends Error {
   constructor(
     readonly status: number,
-    readonly code: string,
+    readonly code: ErrorCode,
     detail: string,
     readonly details: RefusalDetails = {},
   ) {
@@ -48,7 +52,7 @@ const STATUS_OF_REFUSAL: Partial<Record<RefusalCode, number>> = {
   correction_unavailable: 503,
 };
 
-function unavailable(code: string, cause: string): Problem {
+function unavailable(code: ErrorCode, cause: string): Problem {
   const detail = `${cause} It is safe to repeat the request.`;
   return new Problem(503, code, detail, { retryAfterMs: 2000 });
 }
@@ -93,23 +97,33 @@ export function toProblem(error: unknown, request: FastifyRequest): Problem {
 export const unsupportedMediaType = (): Problem =>
   new Problem(415, 'unsupported_media_type', 'Send the body with Content-Type: application/json.');
 
+export function problemDocument(status: number, code: ErrorCode, detail: string): object {
+  return { type: 'about:blank', title: STATUS_CODES[status], status, code, detail };
+}
+
 export function sendProblem(error: unknown, request: FastifyRequest, reply: FastifyReply): void {
   const { status, code, message, details } = toProblem(error, request);
   const { retryAfterMs, ...fields } = details;
   if (retryAfterMs !== undefined) reply.header('retry-after', Math.max(1, Math.ceil(retryAfterMs / 1000)));
-  const body = { type: 'about:blank', title: STATUS_CODES[status], status, code, detail: message, ...fields };
+  const body = { ...problemDocument(status, code, message), ...fields };
   reply.code(status).type('application/problem+json').send(JSON.stringify(body));
 }
 
-const MEANINGS = {
-  400: 'The request is invalid; `errors` names the fields.',
-  401: 'The API key is missing or wrong.',
-  403: "The API key lacks this route's scope.",
-  404: 'There is no such customer, user or event.',
-  409: "The customer's status, platform or details do not allow this.",
-  413: 'The body is too large.',
-  415: 'The body is not JSON.',
-  503: 'Not possible now. Repeat it after `Retry-After` seconds.',
+/** What the OpenAPI document says of each status. */
+export const PROBLEM_KINDS: Record<number, { meaning: string; exampleCode: ErrorCode }> = {
+  400: { meaning: 'The request is invalid; `errors` names the fields.', exampleCode: 'invalid_request' },
+  401: { meaning: 'The API key is missing or wrong.', exampleCode: 'unauthorized' },
+  403: { meaning: "The API key lacks this route's scope.", exampleCode: 'insufficient_scope' },
+  404: { meaning: 'There is no such customer, user or event.', exampleCode: 'customer_not_found' },
+  409: { meaning: "The customer's status, platform or details do not allow this.", exampleCode: 'failed' },
+  413: { meaning: 'The body is too large.', exampleCode: 'body_too_large' },
+  415: { meaning: 'The body is not JSON.', exampleCode: 'unsupported_media_type' },
+  502: { meaning: 'The call to Adobe failed. Adobe may have acted on it.', exampleCode: 'adobe_unavailable' },
+  503: {
+    meaning: 'Not possible now. Repeat it after `Retry-After` seconds.',
+    exampleCode: 'database_unavailable',
+  },
+  504: { meaning: 'Adobe did not answer in time. It may have acted.', exampleCode: 'adobe_unavailable' },
 };
 
 /** The problem documents of a route, for its schema. */
@@ -117,7 +131,10 @@ export function problems(...statuses: (404 | 409)[]): Record<number, object> {
   return Object.fromEntries(
     ([400, 401, 403, 413, 415, 503, ...statuses] as const).map((status) => [
       status,
-      { description: MEANINGS[status], content: { 'application/problem+json': { schema: ProblemBody } } },
+      {
+        description: PROBLEM_KINDS[status]?.meaning,
+        content: { 'application/problem+json': { schema: ProblemBody } },
+      },
     ]),
   );
 }

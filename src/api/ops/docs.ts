@@ -1,27 +1,6 @@
-import swagger from '@fastify/swagger';
 import swaggerUi from '@fastify/swagger-ui';
-import { jsonSchemaTransform, jsonSchemaTransformObject } from 'fastify-type-provider-zod';
-import { version } from '../../contract/version.js';
 import type { App } from '../http/app.js';
 import { pathPrefixOf, relativeRoot } from '../http/path-prefix.js';
-
-/** Must come before the routes that it is to describe. */
-export async function collectSchemas(app: App): Promise<void> {
-  await app.register(swagger, {
-    openapi: {
-      openapi: '3.1.0',
-      info: {
-        title: 'sign-provisioner',
-        version,
-        description: 'Creates Adobe Acrobat Sign accounts for your customers and keeps their tokens alive.',
-      },
-      components: { securitySchemes: { apiKey: { type: 'http', scheme: 'bearer' } } },
-      security: [{ apiKey: [] }],
-    },
-    transform: jsonSchemaTransform,
-    transformObject: jsonSchemaTransformObject,
-  });
-}
 
 export async function docsRoutes(app: App, publicUrl: string): Promise<void> {
   /** With no `servers`, tools call the root of the host, and would send the API key outside a path prefix. */

@@ -5,15 +5,21 @@ import type { App } from '../http/app.js';
 
 const tags = ['Health'];
 
-const Readiness = z.object({
-  status: z.enum(['ready', 'degraded', 'not_ready']),
-  checks: z.object({
-    postgres: z.boolean(),
-    postgresWritable: z.boolean(),
-    temporal: z.boolean(),
-    workers: z.boolean().optional(),
-  }),
-});
+const Readiness = z
+  .object({
+    status: z.enum(['ready', 'degraded', 'not_ready']),
+    checks: z.object({
+      postgres: z.boolean(),
+      postgresWritable: z.boolean(),
+      temporal: z.boolean(),
+      workers: z.boolean().optional(),
+    }),
+  })
+  .meta({ id: 'Readiness', description: 'The process can do its work, or part of it.' });
+
+const Health = z
+  .object({ status: z.literal('ok') })
+  .meta({ id: 'Health', description: 'The process is alive.' });
 
 export function healthRoutes(
   app: App,
@@ -28,7 +34,7 @@ export function healthRoutes(
         security: [],
         operationId: 'getHealth',
         summary: 'The process is alive',
-        response: { 200: z.object({ status: z.literal('ok') }) },
+        response: { 200: Health },
       },
     },
     () => ({ status: 'ok' as const }),
@@ -44,7 +50,10 @@ export function healthRoutes(
         summary: 'The process can do its work',
         description:
           'Without Temporal, or while Postgres is read-only, the API is `degraded` but answers 200, because it still serves tokens.',
-        response: { 200: Readiness, 503: Readiness },
+        response: {
+          200: Readiness,
+          503: Readiness.describe('The process cannot work; `checks` says what is down.'),
+        },
       },
     },
     async (_request, reply) => {

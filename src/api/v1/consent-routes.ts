@@ -21,7 +21,7 @@ export function consentRoutes(app: App, deps: Dependencies): void {
         summary: 'Report that the admin has activated the account',
         description: 'Optional: a consent shows activation too.',
         params: IdParams,
-        response: { 202: CustomerView, ...problems(404, 409) },
+        response: { 202: CustomerView.describe('Taken. The status follows shortly.'), ...problems(404, 409) },
       },
     },
     async (request, reply) => {
@@ -58,7 +58,7 @@ export function consentRoutes(app: App, deps: Dependencies): void {
         description: 'Send `code`, with `apiAccessPoint` if the redirect had one, or else `error`.',
         params: IdParams,
         body: Consent,
-        response: { 202: CustomerView, ...problems(404, 409) },
+        response: { 202: CustomerView.describe('Taken. The status follows shortly.'), ...problems(404, 409) },
       },
     },
     async (request, reply) => {

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { CustomerQuery, IdParams } from '../../contract/queries.js';
 import { CustomerCorrection, CustomerRequest } from '../../contract/request.js';
-import { CustomerView } from '../../contract/views.js';
+import { CustomerPage, CustomerView } from '../../contract/views.js';
 import { admitCustomer } from '../../operations/admit.js';
 import { correctCustomer } from '../../operations/correct.js';
 import { requireCustomer, searchCustomers, showCustomer, showCustomers } from '../../operations/customers.js';
@@ -25,7 +25,11 @@ export function customerRoutes(app: App, deps: Dependencies): void {
         description:
           '202 if this request started it, 200 for a repeat. A customer that `failed` starts again.',
         body: CustomerRequest,
-        response: { 200: CustomerView, 202: CustomerView, ...problems(409) },
+        response: {
+          200: CustomerView.describe('A repeat of an earlier request. Nothing has changed.'),
+          202: CustomerView.describe('The onboarding has started.'),
+          ...problems(409),
+        },
       },
     },
     async (request, reply) => {
@@ -45,10 +49,7 @@ export function customerRoutes(app: App, deps: Dependencies): void {
         security: needs('customers:read'),
         summary: 'List customers, in the order of their ids',
         querystring: CustomerQuery,
-        response: {
-          200: z.object({ items: z.array(CustomerView), nextCursor: z.string().nullable() }),
-          ...problems(),
-        },
+        response: { 200: CustomerPage, ...problems() },
       },
     },
     async ({ query }) => {
@@ -102,7 +103,7 @@ export function customerRoutes(app: App, deps: Dependencies): void {
         security: needs('customers:write'),
         summary: 'Stop serving tokens, and revoke them at Adobe',
         params: IdParams,
-        response: { 202: CustomerView, ...problems(404, 409) },
+        response: { 202: CustomerView.describe('No token is served from now on.'), ...problems(404, 409) },
       },
     },
     async (request, reply) => {
@@ -121,7 +122,7 @@ export function customerRoutes(app: App, deps: Dependencies): void {
         summary: 'Disconnect a customer and erase its personal data',
         description: "The Adobe account stays the customer's.",
         params: IdParams,
-        response: { 204: z.null().meta({ description: 'Erased.' }), ...problems(404) },
+        response: { 204: z.null().describe('The customer is erased.'), ...problems(404) },
       },
     },
     async (request, reply) => {

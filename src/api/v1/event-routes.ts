@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { PageSize } from '../../contract/queries.js';
-import { EventView } from '../../contract/views.js';
+import { EventPage, EventView } from '../../contract/views.js';
 import type { Dependencies } from '../../operations/dependencies.js';
 import { readEvents, redeliverEvent } from '../../operations/events.js';
 import { actorOf, needs } from '../http/access.js';
@@ -8,6 +8,14 @@ import type { App } from '../http/app.js';
 import { problems } from '../http/problems.js';
 
 const tags = ['Events'];
+
+// Neither has the format `uuid`, for which generators choose another type than that of `id` and `nextCursor`.
+const EventId = z.string().regex(z.regexes.guid, 'must be the id of an event');
+
+const Cursor = z
+  .string()
+  .refine((cursor) => cursor === '' || z.regexes.guid.test(cursor), 'must be the id of an event')
+  .meta({ description: 'The `nextCursor` of the page before, or the id of the last event that you have.' });
 
 export function eventRoutes(app: App, deps: Dependencies): void {
   app.get(
@@ -22,16 +30,9 @@ export function eventRoutes(app: App, deps: Dependencies): void {
           '`nextCursor` is null on an empty page alone. Ask again later with the cursor that you had.',
         querystring: z.strictObject({
           limit: PageSize,
-          cursor: z
-            .guid()
-            .or(z.literal(''))
-            .optional()
-            .meta({ description: 'The id of the last event that you have from this feed.' }),
+          cursor: Cursor.optional(),
         }),
-        response: {
-          200: z.object({ items: z.array(EventView), nextCursor: z.string().nullable() }),
-          ...problems(),
-        },
+        response: { 200: EventPage, ...problems() },
       },
     },
     ({ query: { cursor, limit } }) => readEvents(deps, cursor === '' ? undefined : cursor, limit),
@@ -45,8 +46,8 @@ export function eventRoutes(app: App, deps: Dependencies): void {
         operationId: 'redeliverEvent',
         security: needs('operate'),
         summary: "Send an event's webhook again, with three more days of retries",
-        params: z.object({ eventId: z.guid() }),
-        response: { 202: EventView, ...problems(404, 409) },
+        params: z.object({ eventId: EventId }),
+        response: { 202: EventView.describe('The event will be sent again.'), ...problems(404, 409) },
       },
     },
     async (request, reply) => {

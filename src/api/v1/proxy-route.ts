@@ -28,7 +28,7 @@ export function proxyRoute(app: App, deps: Dependencies): void {
   app.route({
     method: ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'],
     url: '/customers/:id/sign/*',
-    // OpenAPI has no way to write a path of many segments.
+    // It is described in openapi/proxy.ts.
     schema: { hide: true, security: needs('proxy'), params: IdParams },
     async handler({ params: { id }, raw, method, url }, reply) {
       const path = pathWithinApi(afterSignSegment(url));

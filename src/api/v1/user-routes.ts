@@ -1,7 +1,6 @@
-import { z } from 'zod';
 import { IdParams, UserParams, UserQuery } from '../../contract/queries.js';
 import { UserCorrection, UserRequest } from '../../contract/request.js';
-import { UserView } from '../../contract/views.js';
+import { UserPage, UserView } from '../../contract/views.js';
 import type { Dependencies } from '../../operations/dependencies.js';
 import { addUser, correctUser, listUsersOf } from '../../operations/users.js';
 import { actorOf, needs } from '../http/access.js';
@@ -21,7 +20,11 @@ export function userRoutes(app: App, deps: Dependencies): void {
           '201 if this request added the user, 200 for a repeat. The email is the idempotency key.',
         params: IdParams,
         body: UserRequest,
-        response: { 200: UserView, 201: UserView, ...problems(404, 409) },
+        response: {
+          200: UserView.describe('A repeat of an earlier request.'),
+          201: UserView.describe('The user was added.'),
+          ...problems(404, 409),
+        },
       },
     },
     async (request, reply) => {
@@ -40,10 +43,7 @@ export function userRoutes(app: App, deps: Dependencies): void {
         summary: 'List the users of a customer on Embed 2.0, oldest first',
         params: IdParams,
         querystring: UserQuery,
-        response: {
-          200: z.object({ items: z.array(UserView), nextCursor: z.string().nullable() }),
-          ...problems(404, 409),
-        },
+        response: { 200: UserPage, ...problems(404, 409) },
       },
     },
     ({ params, query }) => listUsersOf(deps, params.id, query),
