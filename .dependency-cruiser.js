@@ -73,15 +73,15 @@ export default {
     ),
     forbid(
       'client-knows-only-the-contract',
-      "The client takes the API's types from contract/.",
+      "The client's types are held to contract/, and to nothing else.",
       { path: inSrc('client/') },
       { path: '^src/', pathNot: inSrc('client/', 'contract/') },
     ),
     forbid(
       'client-loads-alone',
-      'At run time the client needs no other part of the package, and no dependency.',
-      { path: inSrc('client/') },
-      { pathNot: inSrc('client/'), ...AT_RUN_TIME },
+      'The client is also a package of its own, which has no dependency, not even for types.',
+      { path: inSrc('client/'), pathNot: inSrc('client/matches-contract') },
+      { pathNot: inSrc('client/') },
     ),
     forbid(
       'simulator-stands-alone',

@@ -4,7 +4,7 @@ import { defineConfig } from 'eslint/config';
 import ts from 'typescript-eslint';
 
 export default defineConfig(
-  { ignores: ['dist', '.data'] },
+  { ignores: ['**/dist', '**/.venv', '.data'] },
   js.configs.recommended,
   ts.configs.recommended,
   { rules: { 'no-undef': 'off' } },

@@ -3,6 +3,8 @@ export default {
   entry: [
     'bench/{bare-server,baseline-worker,baseline-workflows}.js',
     'examples/*.js',
+    'packages/client/build.js',
+    'src/client/matches-contract.ts',
     'test/record/*.ts',
     'test/support/rebuild.ts',
   ],

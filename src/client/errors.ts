@@ -6,7 +6,7 @@ interface ErrorDetails {
   cause?: unknown;
 }
 
-/** `code` is the API's own, or one of `network_error`, `unexpected_response`, `timeout` and `stuck`. */
+/** `code` is the API's own, or `network_error`, `unexpected_response`, `timeout`, `stuck` or `invalid_webhook`. */
 export class SignProvisionerError extends Error {
   override name = 'SignProvisionerError';
   readonly status?: number;

@@ -8,6 +8,7 @@ import { waitForStatus } from './wait-for-status.js';
 
 export { SignProvisionerError, type Client, type ClientOptions };
 export type * from './types.js';
+export { verifyWebhook } from './webhooks.js';
 
 interface Page<Item> {
   items: Item[];

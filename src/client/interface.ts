@@ -1,4 +1,5 @@
 import type {
+  ConnectLink,
   ConsentAnswer,
   Customer,
   CustomerChanges,
@@ -43,7 +44,7 @@ export interface Client {
     list: (filter?: CustomerFilter) => AsyncGenerator<Customer, void>;
     history: (id: string, query?: { runs?: number }) => Promise<History>;
     activate: (id: string) => Promise<Customer>;
-    connectLink: (id: string) => Promise<{ url: string; expiresAt: string }>;
+    connectLink: (id: string) => Promise<ConnectLink>;
     consent: (id: string, body: ConsentAnswer) => Promise<Customer>;
     disconnect: (id: string) => Promise<Customer>;
     erase: (id: string) => Promise<undefined>;

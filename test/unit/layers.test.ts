@@ -14,7 +14,7 @@ const IMPORTS = [
   ['customers/a', 'value', 'store/customer-writes', []],
   ['workflows/a', 'value', 'contract/workflows', []],
   ['workflows/a', 'type', 'contract/a', []],
-  ['client/a', 'type', 'contract/a', []],
+  ['client/matches-contract', 'type', 'contract/a', []],
 
   ['api/b', 'value', 'workflows/b', ['entry-points-import-downwards']],
   ['operations/b', 'type', 'api/c', ['operations-import-downwards']],
@@ -34,8 +34,8 @@ const IMPORTS = [
   ['api/b', 'type', 'client/c', ['only-commands-use-tools']],
   ['workflows/b', 'type', 'activities/c', ['workflows-know-only-the-contract']],
   ['workflows/b', 'value', 'contract/c', ['workflow-bundle-stays-small']],
-  ['client/b', 'type', 'api/c', ['client-knows-only-the-contract']],
-  ['client/b', 'value', 'contract/c', ['client-loads-alone']],
+  ['client/matches-contract', 'type', 'api/c', ['client-knows-only-the-contract']],
+  ['client/b', 'type', 'contract/c', ['client-loads-alone']],
   ['simulator/b', 'type', 'contract/c', ['simulator-stands-alone']],
   ['local-servers/b', 'type', 'store/c', ['local-servers-stand-alone']],
 ];
