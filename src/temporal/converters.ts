@@ -5,7 +5,9 @@ import {
   type Payload,
   type PayloadCodec,
 } from '@temporalio/common';
-import { WAITS } from '../contract/workflows.js';
+import { z } from 'zod';
+import { STATUSES } from '../contract/status.js';
+import { WAITS, type OnboardingResult } from '../contract/workflows.js';
 import type { Keyring } from '../crypto/keyring.js';
 import { createPayloadCodec } from '../crypto/payload-codec.js';
 
@@ -22,17 +24,37 @@ export function readEpochMemo(memo: Record<string, Payload> | null | undefined):
   return EPOCH_MEMO.exec(textOf(memo?.epoch))?.[1];
 }
 
-/** For onboardings. The memo stays plain, because a client with no keys could otherwise not even list the runs. */
+/** It is strict, so a result that gains a field is encrypted until someone has judged that field here. */
+const PlainResult: z.ZodType<OnboardingResult> = z.strictObject({
+  id: z.string(),
+  status: z.enum(STATUSES),
+  shard: z.string().nullable(),
+});
+
+function isOnboardingResult(payload: Payload): boolean {
+  try {
+    return PlainResult.safeParse(defaultPayloadConverter.fromPayload(payload)).success;
+  } catch {
+    // What cannot be read is no result, and is encrypted like everything else.
+    return false;
+  }
+}
+
+/**
+ * For onboardings. Two payloads stay plain, for the sake of a partner's client that has no keys: the memo, without
+ * which it could not list the runs, and the result. The workflow id and the search attributes show as much already.
+ */
 export function encryptingConverter(keyring: Keyring): DataConverter {
   const codec = createPayloadCodec(keyring, WAITS);
   async function encodeOne(payload: Payload): Promise<Payload[]> {
-    return EPOCH_MEMO.test(textOf(payload)) ? [payload] : codec.encode([payload]);
+    const staysPlain = EPOCH_MEMO.test(textOf(payload)) || isOnboardingResult(payload);
+    return staysPlain ? [payload] : codec.encode([payload]);
   }
-  const allButTheMemo: PayloadCodec = {
+  const allButMemoAndResult: PayloadCodec = {
     encode: async (payloads) => (await Promise.all(payloads.map(encodeOne))).flat(),
     decode: (payloads) => codec.decode(payloads),
   };
-  return { payloadCodecs: [allButTheMemo] };
+  return { payloadCodecs: [allButMemoAndResult] };
 }
 
 /**
