@@ -1,12 +1,13 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { freePort } from '../../src/local-servers/index.js';
 import { launchBrowser, noBrowser } from '../support/browser.js';
-import { signStatus } from '../support/customer.js';
+import { signStatus, visit } from '../support/customer.js';
+import { commandsIn } from '../support/markdown.js';
 import { CLI, request, until } from '../support/stack.js';
 
 function folder() {
@@ -55,7 +56,37 @@ const descendants = (pid, all = processes()) =>
 
 const alive = (pids) => processes().filter(([pid]) => pids.includes(pid));
 
-test('dev shows a sample, takes its own curl, leaves no process behind, and has the data next time', async () => {
+/** Runs each `curl` of the README as it is written, but for the port, and plays the admin when one gives a link. */
+async function followReadme({ url, key, get, output }) {
+  const commands = commandsIn(readFileSync('README.md', 'utf8'));
+  const variables = commands.filter((command) => /^\w+=("[^"]*"|\S*)$/.test(command));
+  const answers = [];
+  for (const curl of commands.filter((command) => command.startsWith('curl '))) {
+    const script = [...variables, curl.replace(/(localhost|127\.0\.0\.1):3000/, new URL(url).host)].join(
+      '\n',
+    );
+    const options = { env: { PATH: process.env.PATH, API_KEY: key }, stdio: 'pipe', encoding: 'utf8' };
+    const answer = JSON.parse(execFileSync('sh', ['-c', script], options));
+    expect(answer, curl).not.toHaveProperty('code');
+    if (answer.url) await playAdmin(answer.url, /(http\S+)\/inbox/.exec(output)[1], get);
+    answers.push(answer);
+  }
+  return answers;
+}
+
+async function playAdmin(connectLink, simulatorUrl, get) {
+  const control = async (name, body) =>
+    (await request(simulatorUrl, 'POST', `/_simulator/${name}`, body)).body;
+  await expect.poll(() => get('/v1/customers/acme')).toMatchObject({ status: 'awaiting_activation' });
+  const { email } = (await get('/v1/customers/acme')).admin;
+  await control('activate', { email });
+  const { headers } = await visit(`${connectLink}/authorize`);
+  const { callbackUrl } = await control('consent', { authorizeUrl: headers.get('location'), email });
+  await visit(callbackUrl, headers.get('set-cookie').split(';')[0]);
+  await expect.poll(() => get('/v1/customers/acme')).toMatchObject({ status: 'connected' });
+}
+
+test("dev shows a sample, takes its own curl and the README's, leaves no process behind, and has the data next time", async () => {
   const dir = folder();
   const port = await freePort();
   writeFileSync(
@@ -95,6 +126,9 @@ test('dev shows a sample, takes its own curl, leaves no process behind, and has 
   expect(alive(orphans)).toEqual([]);
   expect(await signStatus(await third.get('/v1/customers/sample/token'))).toBe(200);
   expect((await third.get('/v1/customers/acme')).status).toBe('awaiting_activation');
+
+  const token = (await followReadme(third)).find((answer) => answer.accessToken);
+  expect(await signStatus(token)).toBe(200);
 });
 
 test('demo connects three customers on three shards and one on Embed 2.0, ignores real settings and proxies, and cleans up', async () => {
@@ -130,7 +164,10 @@ test.skipIf(noBrowser)(
     const run = await operator.locator('a[href*="onboarding%2Fsample"]').first().getAttribute('href');
 
     await operator.goto(run);
-    await expect.poll(() => operator.locator('body').innerText()).toContain('"status": "connected"');
+    // The id is in the run's input, which is encrypted, and in its result, which is not.
+    const idsShownTo = async (page) =>
+      (await page.locator('body').innerText()).split('"id": "sample"').length - 1;
+    await expect.poll(() => idsShownTo(operator)).toBe(2);
 
     const decoding = visitor.waitForResponse(
       (reply) => reply.url().includes('/codec/decode') && reply.request().method() === 'POST',
@@ -139,6 +176,7 @@ test.skipIf(noBrowser)(
     await visitor.goto(run);
     expect((await decoding).status()).toBe(401);
     await expect.poll(() => visitor.locator('body').innerText()).toContain('exchangeCode');
-    expect(await visitor.locator('body').innerText()).not.toContain('"status": "connected"');
+    await expect.poll(() => visitor.locator('body').innerText()).toContain('"status": "connected"');
+    expect(await idsShownTo(visitor)).toBe(1);
   },
 );
