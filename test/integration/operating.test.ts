@@ -80,7 +80,8 @@ test("Temporal's CLI shows payloads with an operate key alone, and the codec ope
     ];
     const args = [
       'workflow',
-      'result',
+      'show',
+      '--detailed',
       '-w',
       `onboarding/${customer.id}`,
       '--address',
@@ -92,10 +93,11 @@ test("Temporal's CLI shows payloads with an operate key alone, and the codec ope
     );
     return stdout + stderr;
   };
-  expect(await show((await newKey('operate')).key)).toContain('"status":"connected"');
+  // The run's result is plain, so this looks for a field of an activity's result.
+  expect(await show((await newKey('operate')).key)).toContain('wantsConsent');
   // The CLI takes a refusal for an outage, and keeps asking.
   const { key } = await newKey('customers:read', 'tokens:read');
-  expect(await show(key, '2s')).toMatch(/^Error/);
+  expect(await show(key, '2s')).toMatch(/^Error/m);
   expect((await stack.api('POST', '/codec/decode', {}, { authorization: `Bearer ${key}` })).status).toBe(401);
 
   const [{ refresh_token }] = await customer.storedGrants();

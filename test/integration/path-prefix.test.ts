@@ -135,7 +135,10 @@ describe.skipIf(noBrowser)('below a path prefix, behind a proxy that strips it',
     const page = await signIn(`${publicUrl}/console/customers/${customer.id}`);
     await page.goto(await page.locator('a[href*="onboarding%2F"]').first().getAttribute('href'));
     expect(new URL(page.url()).origin).toBe(uiUrl);
-    await expect.poll(() => page.locator('body').innerText()).toContain('"status": "connected"');
+    // The id is in the run's input, which is encrypted, and in its result, which is not.
+    const idsShown = async () =>
+      (await page.locator('body').innerText()).split(`"id": "${customer.id}"`).length - 1;
+    await expect.poll(idsShown).toBe(2);
 
     const { name, value } = (await ourCookies(page)).find(({ path }) => path === '/esign/codec');
     const decodeFrom = async (origin) =>
