@@ -8,6 +8,10 @@ export function createAdmins({ cluster, simulator, journal, partner, signal }) {
 
   const hasAccount = (email) => simulator.ledger().accounts.some((account) => account.email === email);
 
+  /** Once Adobe has migrated an account to Embed 2.0, nobody signs in to it. */
+  const canSignIn = (email) =>
+    simulator.ledger().accounts.some((account) => account.email === email && !account.migration);
+
   function browse(target, url, cookie = '') {
     const { pathname, search } = new URL(url);
     return partner.send({ ...target, role: 'callback' }, pathname + search, { headers: { cookie } });
@@ -64,7 +68,7 @@ export function createAdmins({ cluster, simulator, journal, partner, signal }) {
   const approveBy = {
     async callback(target, as) {
       const { offer, location, cookie } = await openLink(target);
-      if (!location?.startsWith(SIGN_AUTHORIZE_URL)) return undefined;
+      if (!location?.startsWith(SIGN_AUTHORIZE_URL) || !canSignIn(as.email)) return undefined;
       const callback = answerAtAdobe(location, as);
       const code = callback.searchParams.get('code') ?? undefined;
       return () => {
@@ -81,12 +85,12 @@ export function createAdmins({ cluster, simulator, journal, partner, signal }) {
   return {
     hasAccount,
     openLink,
-    approve: async (target, route, as) => (hasAccount(as.email) ? approveBy[route](target, as) : undefined),
+    approve: async (target, route, as) => (canSignIn(as.email) ? approveBy[route](target, as) : undefined),
 
     /** A grant that the partner got before it had this service. Returns nothing if Adobe fails. */
     async grantToOldStore(email) {
       const account = simulator.ledger().accounts.find((one) => one.email === email);
-      if (!account) return undefined;
+      if (!canSignIn(email)) return undefined;
       const { code } = answerForPartner({ email });
       const apiAccessPoint = `${simulator.url}/${account.shard}/`;
       const body = new URLSearchParams({

@@ -28,6 +28,7 @@ const USER_CHOICES = { user: ['admin', 'admin', 'colleague', 'colleagueOfPredece
 
 const isCustomer = (slot) => !slot.isErased;
 const isOn = (platform) => (slot) => isCustomer(slot) && slot.company.platform === platform;
+const isHeldBy = (slot, company) => () => slot.company === company && !slot.isErased;
 const targetOf = ({ id }, { replica }) => ({ id, replica });
 
 /** Someone who is not there is stood in for by a stranger. */
@@ -114,7 +115,7 @@ export const COMMANDS = {
   postAgain: {
     weight: 4,
     reaches: ONBOARDING,
-    applies: (slot) => slot.company !== undefined,
+    applies: (slot) => slot.company !== undefined && !(slot.isErased && slot.company.migration),
     run({ partner, admins }, slot) {
       const { company } = slot;
       if (slot.isErased && company.platform === 'oauth') {
@@ -161,7 +162,7 @@ export const COMMANDS = {
   openLink: {
     weight: 7,
     reaches: { embed2: ['userToken', 'baseUris'] },
-    applies: isOn('embed2'),
+    applies: (slot) => isOn('embed2')(slot) || (isCustomer(slot) && slot.company.isMigrated),
     run: ({ admins }, slot, step) => admins.openLink(targetOf(slot, step)),
   },
 
@@ -256,7 +257,11 @@ export const COMMANDS = {
   /** The admin's user joins another company's account, so that their consents are no longer the customer's. */
   moveAdmin: {
     weight: 2,
-    applies: (slot) => isOn('oauth')(slot) && !slot.company.hasBroughtAccount && !slot.company.adminHasMoved,
+    applies: (slot) =>
+      isOn('oauth')(slot) &&
+      !slot.company.hasBroughtAccount &&
+      !slot.company.adminHasMoved &&
+      !slot.company.migration,
     async run({ model, partner, admins }, slot, step) {
       const { company } = slot;
       company.adminHasMoved = true;
@@ -283,6 +288,55 @@ export const COMMANDS = {
       slot.lastImportedGrant = grant;
       await world.partner.importGrant(company, grant);
     },
+  },
+
+  /** `migration export`, Adobe's migration and `migration adopt`. */
+  migrate: {
+    weight: 3,
+    reaches: { oauth: ['listUsers', 'userToken', 'getUser'] },
+    applies: (slot) => isOn('oauth')(slot) && !slot.company.adminHasMoved && !slot.company.isMigrated,
+    isSlow: true,
+    run({ moving }, slot) {
+      const { company } = slot;
+      company.isMigrated = true;
+      const lastRollBack = Promise.resolve(company.migration);
+      company.migration = lastRollBack.then(() => moving.migrate(company, isHeldBy(slot, company)));
+      return company.migration;
+    },
+  },
+
+  /** Adobe's rollback and `migration revert`. */
+  rollBack: {
+    weight: 8,
+    reaches: { oauth: ['userToken', 'refresh'] },
+    applies: (slot) => isCustomer(slot) && slot.company.isMigrated,
+    isSlow: true,
+    run({ moving }, slot) {
+      const { company } = slot;
+      company.isMigrated = false;
+      company.migration = company.migration.then(
+        (migrationId) => migrationId && moving.rollBack(company, migrationId, isHeldBy(slot, company)),
+      );
+      return company.migration;
+    },
+  },
+
+  importEmbed2Account: {
+    weight: 2,
+    reaches: { embed2: ['userToken', 'listUsers'] },
+    applies: (slot) => slot.isErased,
+    isSlow: true,
+    run({ model, moving }, slot) {
+      model.giveToNewCompany(slot, 'embed2');
+      return moving.importEmbed2Account(slot.company);
+    },
+  },
+
+  export: {
+    weight: 1,
+    applies: (slot) => slot.company !== undefined,
+    isSlow: true,
+    run: ({ moving }, slot) => moving.exportCustomer(slot),
   },
 
   releaseReply: {

@@ -21,5 +21,7 @@ export function deadGrantsStillTried(evidence, id) {
 /** A grant is also dead to the service if it was given, or left with, a refresh token that Adobe has since replaced. */
 export function isDead(evidence, grant) {
   const mayHoldAnOldRefreshToken = evidence.offersOf(grant).length > 1 || evidence.wasCutShort(grant);
-  return grant.revoked || (grant.pastRefreshTokens.length > 0 && mayHoldAnOldRefreshToken);
+  return (
+    grant.revoked || grant.isMigrated || (grant.pastRefreshTokens.length > 0 && mayHoldAnOldRefreshToken)
+  );
 }

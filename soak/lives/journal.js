@@ -20,6 +20,8 @@ export const now = () => performance.timeOrigin + performance.now();
  * | `view`                | The customer, as an answer showed it                  | `customer`                   |
  * | `revokeAtAdobe`       | An admin ending access in Adobe's UI                  | `email`, `codes`             |
  * | `moveAdmin`           | Adobe moving an admin to another account              | `email`                      |
+ * | `migrate`, `rollBack` | Adobe's part, and the command that follows it         | `company`                    |
+ * | `export`              | The customer's line of an export                      | `name`, `refreshTokens`, …   |
  * | `badAnswer`           | An answer that the service should never give          | `text`                       |
  */
 export function createJournal() {

@@ -31,7 +31,8 @@ export function* servedAfterCorrection({ timelines, tokens }) {
 /** A correction that was cut off or got no clear answer may have reached Adobe alone, and says so. */
 export function* seatsOutOfStep({ timelines, atRest, ledger }) {
   for (const { id, customer } of atRest.customers) {
-    if (customer?.platform !== 'embed2') continue;
+    // The consent flow has no call to change seats, so a migrated account may have other seats than we show.
+    if (customer?.platform !== 'embed2' || timelines.get(id).ofKind('migrate').length > 0) continue;
     const corrections = timelines.get(id).ofKind('correct');
     const allWereClear = corrections.every(({ outcome }) => outcome === 'applied');
     if (corrections.length === 0 || !allWereClear || timelines.get(id).cutOffs.length > 0) continue;

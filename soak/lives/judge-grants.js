@@ -47,7 +47,12 @@ function mayHaveBeenReplaced(evidence, { timeline, offer, grant }) {
 function isExcused(evidence, { timeline, offer, grant }) {
   const lostItsNewRefreshToken = grant.pastRefreshTokens.length > 0 && evidence.wasCutShort(grant);
   if (lostItsNewRefreshToken) return true;
+  const mayHaveSwitched = timeline.mayHaveSwitchedSince(offer);
+  const { storedGrants } = evidence.atRest.customers.find(({ id }) => id === offer.id);
+  if (mayHaveSwitched && storedGrants.includes('parked')) return true;
   if (readsOf(evidence, timeline, grant).length > 0) return false;
+  // Adobe may no longer say whose tokens are once it has migrated their user.
+  if (mayHaveSwitched) return true;
   // Tokens that were never verified cannot be shown to be the customer's once their admin has left its account.
   return evidence.hasMoved(grant.email) || (!offer.isImport && evidence.wasCutShort(grant));
 }
@@ -65,6 +70,12 @@ export function* liveAtAdobe(evidence) {
   }
 }
 
+/** A grant that has been served is parked by a switch, and never revoked. */
+function wasVoidedBySwitch(evidence, offer, grant) {
+  const timeline = evidence.timelines.get(offer.id);
+  return timeline.mayHaveSwitchedSince(offer) && readsOf(evidence, timeline, grant).length === 0;
+}
+
 /** A revocation is for a customer's own grant, and needs a cut-off that may have come after its offer. */
 export function* wronglyRevoked(evidence) {
   for (const { id, grant } of offersTakenUp(evidence)) {
@@ -73,7 +84,8 @@ export function* wronglyRevoked(evidence) {
     if (grant.accessTokens.length === 1 && evidence.wasCutShort(grant)) continue;
     const justifies = (offer) =>
       mayBeTheirs(evidence, offer, grant) &&
-      evidence.timelines.get(offer.id).cutOffs.some((cutOff) => !isBefore(cutOff, offer));
+      (evidence.timelines.get(offer.id).cutOffs.some((cutOff) => !isBefore(cutOff, offer)) ||
+        wasVoidedBySwitch(evidence, offer, grant));
     if (!evidence.offersOf(grant).some(justifies)) {
       yield `A grant of ${grant.email} that was offered to ${id} was revoked, though no cut-off covers it`;
     }
@@ -86,7 +98,8 @@ export function* orphanedGrants(evidence) {
     const currentAllowed = ['connected', 'needs_consent'].includes(customer?.status) ? 1 : 0;
     const unverifiedAllowed = deadGrantsStillTried(evidence, id).length;
     const hasTooMany =
-      count('current') > currentAllowed ||
+      count('current', 'parked') > currentAllowed ||
+      count(customer?.platform === 'embed2' ? 'current' : 'parked') > 0 ||
       count('candidate', 'abandoned') > unverifiedAllowed ||
       count('revoking') > 0;
     if (hasTooMany) yield `${id} is ${customer?.status ?? 'erased'}, and we hold grants: ${storedGrants}`;
@@ -119,6 +132,7 @@ function shouldHaveConnected(evidence, offer) {
   const email = ledger.codes.find(({ code }) => code === offer.code)?.email;
   const holders = timeline.possibleHolders(offer);
   if (holders.length !== 1 || holders[0].email !== email || evidence.hasMoved(email)) return false;
+  if (timeline.mayHaveSwitchedSince(offer)) return false;
   if (timeline.ofKind('revokeAtAdobe').some((one) => one.email === email && !isBefore(one, offer)))
     return false;
 

@@ -23,6 +23,12 @@ const CAUSES = {
   },
 };
 
+/** Until the service follows it, Adobe's migration kills grants, and gives the admin an email that we do not know. */
+function wasSpoiltByMigration(timeline, offer, view) {
+  const migrations = timeline.ofKind('migrate').filter((one) => !isBefore(view, one));
+  return view.customer.platform === 'oauth' && migrations.length > 0 && timeline.mayHaveSwitchedSince(offer);
+}
+
 export function* untrueViews(evidence) {
   for (const [id, timeline] of evidence.timelines) {
     for (const view of timeline.ofKind('view')) {
@@ -35,7 +41,9 @@ export function* untrueViews(evidence) {
       const offers = timeline
         .ofKind('offer')
         .filter((offer) => !isBefore(view, offer) && !timeline.isErasedBetween(offer, view));
-      if (isCause && !offers.some((offer) => isCause(evidence, offer, customer))) {
+      const explains = (offer) =>
+        isCause(evidence, offer, customer) || wasSpoiltByMigration(timeline, offer, view);
+      if (isCause && !offers.some(explains)) {
         yield `${id} had the reason ${customer.reason}, for which this customer gave no cause`;
       }
     }

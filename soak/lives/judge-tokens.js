@@ -10,7 +10,10 @@ function* servedTokens({ timelines, tokens }) {
 
 /** On Embed 2.0 an id keeps its account for good, so it is the user that tells one company from the next. */
 function isUserOf(company, user, read, timeline) {
-  if (company.platform !== 'embed2') return false;
+  const wasMigrated = timeline
+    .ofKind('migrate')
+    .some((one) => one.company === company && !isBefore(read, one));
+  if (company.platform !== 'embed2' && !wasMigrated) return false;
   if (read.user) return user.email === read.user && read.user === company.colleague;
 
   const mayHaveTakenOver = timeline
@@ -65,6 +68,27 @@ export function* servedAfterCutOff(evidence) {
       yield `${id} was served a token from before its ${ignoredCutOff.kind}`;
     } else if (!possibleCauses(timeline, token).some(stillStands)) {
       yield `${id} was served a token, with no consent or import since it was last cut off`;
+    }
+  }
+}
+
+/** An import serves what a line holds without asking Adobe, so a line is judged as a read is. */
+export function* wrongExports(evidence) {
+  for (const [id, timeline] of evidence.timelines) {
+    for (const line of timeline.ofKind('export')) {
+      const company = timeline.possibleHolders(line).find(({ name }) => name === line.name);
+      if (!company) yield `${id} was exported as ${line.name}, which had been erased`;
+
+      const isServedByGrant = line.platform === 'oauth' && line.status === 'connected';
+      if (isServedByGrant && line.refreshTokens.length === 0) yield `${id} was exported without its grant`;
+      for (const token of line.refreshTokens) {
+        const grant = evidence.ledger.grants.find((one) =>
+          [one.refreshToken, ...one.pastRefreshTokens].includes(token),
+        );
+        const isTheirs = company && grant && evidence.isAccountOf(company, grant);
+        if (!isTheirs || line.status === 'disconnected')
+          yield `${id} was exported with a grant that it may not serve`;
+      }
     }
   }
 }

@@ -37,6 +37,9 @@ export function createModel(ids, simulator) {
         /** The service takes such a company's account to be whichever one its admin is in. */
         hasBroughtAccount: kind === 'existing',
         adminHasMoved: false,
+        /** Once it has been sent for migration: a promise of the id of Adobe's migration, or of the rollback's end. */
+        migration: undefined,
+        isMigrated: false,
       };
       if (company.hasBroughtAccount) simulator.addAccount({ email: company.email, countryCode: 'JP' });
       slot.predecessor = slot.company;

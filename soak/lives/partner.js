@@ -13,7 +13,7 @@ const LAST_COMMIT_MS = 2000;
 const OUTAGE_CODES = ['temporal_unavailable', 'database_unavailable'];
 
 /** Only fields that an import can also give, so that a row and a post can describe the same customer. */
-function detailsOf({ id, name }) {
+export function detailsOf({ id, name }) {
   return { id, company: name, countryCode: 'DE', returnUrl: 'https://app.example/' };
 }
 
@@ -107,14 +107,15 @@ export function createPartner({ cluster, simulator, journal, dir, signal, expect
   function runCommand(args) {
     const options = { cwd: dir, env: cluster.env, timeout: REQUEST_TIMEOUT_MS };
     return new Promise((done) => {
-      execFile(process.execPath, [resolve('dist/cli/main.js'), ...args], options, (error, stdout) =>
-        done({ succeeded: !error, stdout }),
+      execFile(process.execPath, [resolve('dist/cli/main.js'), ...args], options, (error, stdout, stderr) =>
+        done({ succeeded: !error, stdout, stderr }),
       );
     });
   }
 
   return {
     send,
+    runCommand,
     get: (target) => api(target, 'GET', `/${target.id}`),
     reportActivation: (target) => api(target, 'POST', `/${target.id}/activation`),
     createLink: (target) => api(target, 'POST', `/${target.id}/connect-links`),

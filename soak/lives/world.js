@@ -1,6 +1,7 @@
 import { createAdmins } from './admins.js';
 import { createJournal } from './journal.js';
 import { createModel } from './model.js';
+import { createMoving } from './moving.js';
 import { createPartner } from './partner.js';
 
 /**
@@ -11,5 +12,6 @@ export function createWorld({ ids, cluster, simulator, dir, signal, expectsOutag
   const journal = createJournal();
   const partner = createPartner({ cluster, simulator, journal, dir, signal, expectsOutages });
   const admins = createAdmins({ cluster, simulator, journal, partner, signal });
-  return { ids, cluster, simulator, journal, partner, admins, model: createModel(ids, simulator) };
+  const moving = createMoving({ simulator, journal, partner, dir, signal, expectsOutages });
+  return { ids, cluster, simulator, journal, partner, admins, moving, model: createModel(ids, simulator) };
 }

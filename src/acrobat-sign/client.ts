@@ -8,6 +8,7 @@ import { isTrusted, tidyAccessPoint } from './hosts.js';
 import { ProfileRecord, type AdobeRecord } from './records.js';
 import { relay, type Relayed, type RelayResult } from './relay.js';
 import * as replies from './replies.js';
+import { UserPage } from './roster.js';
 import { send, type TransportSettings } from './transport.js';
 import { createWebhookCalls, type WebhookCalls } from './webhooks.js';
 
@@ -52,6 +53,8 @@ export interface SignClient {
   exchange: (accessPoint: string, code: string) => ReplyOf<typeof replies.Exchanged>;
   refresh: (accessPoint: string, refreshToken: string) => ReplyOf<typeof replies.Refreshed>;
   revoke: (accessPoint: string, token: string) => ReplyOf<typeof replies.Done>;
+  /** The first page has an empty cursor. */
+  listUsers: (accessPoint: string, accessToken: string, cursor: string) => ReplyOf<typeof UserPage>;
   currentUser: (accessPoint: string, accessToken: string) => ReplyOf<typeof replies.User>;
   currentAccount: (accessPoint: string, accessToken: string) => ReplyOf<typeof replies.Account>;
   /** Of the user whose token it is. */
@@ -138,6 +141,15 @@ export function createSignClient(settings: SignSettings): SignClient {
         path: 'oauth/v2/revoke',
         form: { token },
         reply: replies.Done,
+      }),
+
+    listUsers: (accessPoint, accessToken, cursor) =>
+      send(settings, {
+        operation: 'listUsers',
+        accessPoint,
+        path: cursor ? `api/rest/v6/users?cursor=${encodeURIComponent(cursor)}` : 'api/rest/v6/users',
+        bearer: accessToken,
+        reply: UserPage,
       }),
 
     currentUser: (accessPoint, accessToken) =>

@@ -5,6 +5,7 @@ import { subjectToken, type SubjectTokenShape } from './embed2-subject-token.js'
 import { AdobeError } from './errors.js';
 import { AccountRecord, Embed2UserRecord, UNLIMITED_SEATS, type AdobeRecord } from './records.js';
 import * as replies from './replies.js';
+import { MigrationProgress, UserDetails } from './roster.js';
 import { send, type Call, type TransportSettings } from './transport.js';
 
 export interface Embed2Settings extends TransportSettings {
@@ -68,6 +69,8 @@ export interface Embed2Client {
     address: string,
     person: Person,
   ) => ReplyOf<typeof replies.CreatedUser>;
+  describeUser: (via: Via, userId: string) => ReplyOf<typeof UserDetails>;
+  migrationProgress: (via: Via, userId: string) => ReplyOf<typeof MigrationProgress>;
   getUser: (via: Via, userId: string) => ReplyOf<typeof replies.Embed2User>;
   readAccountRecord: (via: Via, id: string) => Promise<AdobeRecord>;
   writeAccountRecord: (via: Via, id: string, record: AdobeRecord) => ReplyOf<typeof replies.Done>;
@@ -157,6 +160,23 @@ export function createEmbed2Client(settings: Embed2Settings): Embed2Client {
           roles: isAdmin ? ['ACCOUNT_ADMIN'] : [],
         },
         reply: replies.CreatedUser,
+      }),
+
+    describeUser: (via, userId) =>
+      call(settings, {
+        ...via,
+        operation: 'getUser',
+        path: `${GATEWAY}/users/${encodeURIComponent(userId)}`,
+        reply: UserDetails,
+      }),
+
+    migrationProgress: (via, userId) =>
+      call(settings, {
+        ...via,
+        operation: 'migrationStatus',
+        path: `${GATEWAY}/users/migrationStatus`,
+        form: { userId },
+        reply: MigrationProgress,
       }),
 
     getUser: (via, userId) =>

@@ -6,10 +6,12 @@ import { customersCommand } from './customers.js';
 import { demoCommand } from './demo.js';
 import { devCommand } from './dev.js';
 import { doctorCommand } from './doctor/command.js';
+import { exportCommand } from './export.js';
 import { grantsCommand } from './grants.js';
 import { importCommand } from './import/command.js';
 import { keysCommand } from './keys.js';
 import { migrateCommand } from './migrate.js';
+import { migrationCommand } from './migration/command.js';
 import { reconcileCommand } from './reconcile.js';
 import { serveCommand } from './serve.js';
 import { simulateCommand } from './simulate.js';
@@ -31,6 +33,8 @@ const program = new Command('sign-provisioner')
   .addCommand(usersCommand)
   .addCommand(grantsCommand)
   .addCommand(importCommand)
+  .addCommand(exportCommand)
+  .addCommand(migrationCommand)
   .addCommand(apiKeysCommand)
   .addCommand(keysCommand)
   .addCommand(reconcileCommand);

@@ -223,6 +223,7 @@ export type WebhookEvent =
   | EventOf<'customer.consent_failed', 'status' | 'reason'>
   | EventOf<'customer.user_created', 'userId'>
   | EventOf<'customer.user_updated', 'userId'>
+  | EventOf<'customer.platform_changed', 'platform' | 'status' | 'reason'>
   | EventOf<'customer.events_missed', 'from' | 'to'>
   | EventOf<'customer.erased'>
   | EventOf<`sign.${string}`>;

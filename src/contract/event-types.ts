@@ -7,6 +7,7 @@ const CUSTOMER_EVENTS = [
   'consent_failed',
   'user_created',
   'user_updated',
+  'platform_changed',
   'events_missed',
   'erased',
 ] as const;

@@ -11,6 +11,8 @@ interface PlatformFacts {
   requiresAccountTypeAndSeats: boolean;
   /** A workflow renews tokens. Otherwise a token is made only when a caller asks for one. */
   renewsInBackground: boolean;
+  /** Tokens come from a stored grant, which an admin's consent gave. */
+  isServedByGrant: boolean;
   /** Adobe makes an account for one email, and cannot give it another. Otherwise an account stands for our id. */
   accountBelongsToEmail: boolean;
 }
@@ -20,12 +22,14 @@ export const PLATFORM_FACTS: Record<Platform, PlatformFacts> = {
     onboardingWorkflow: 'onboardCustomer',
     requiresAccountTypeAndSeats: true,
     renewsInBackground: true,
+    isServedByGrant: true,
     accountBelongsToEmail: true,
   },
   embed2: {
     onboardingWorkflow: 'onboardEmbed2',
     requiresAccountTypeAndSeats: false,
     renewsInBackground: false,
+    isServedByGrant: false,
     accountBelongsToEmail: false,
   },
 };

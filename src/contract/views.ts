@@ -13,7 +13,9 @@ const WarningView = z
 export const CustomerView = z
   .object({
     id: z.string(),
-    platform: z.enum(PLATFORMS).meta({ description: 'Chosen when the customer is created, and kept.' }),
+    platform: z
+      .enum(PLATFORMS)
+      .meta({ description: 'Chosen when the customer is created. Only a migration changes it.' }),
     status: z.enum(STATUSES),
     reason: AnyReason.nullable().meta({ description: 'Null when nothing is wrong.' }),
     message: z.string().meta({ description: 'What is happening, and what to do next.' }),

@@ -1,6 +1,6 @@
 /**
  * An epoch is a stretch of a customer's life in which work that was accepted may still take effect.
- * A disconnect or a correction begins a new one, and an erasure ends the last.
+ * A disconnect, a correction or a change of platform begins a new one, and an erasure ends the last.
  *
  * Work that outlives its request (a consent, a call to Adobe, a workflow run) carries the epoch in which
  * it was accepted, and cannot write in any other. Epochs are random, and not counted, so that none comes

@@ -10,4 +10,6 @@ export * from './consent.js';
 export * from './correction.js';
 export * from './ending.js';
 export * from './health.js';
+export * from './migration.js';
 export * from './onboarding.js';
+export * from './restore.js';

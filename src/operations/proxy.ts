@@ -1,16 +1,24 @@
 // A partner's own calls to Sign: which token they are sent with, and when they are held back or repeated.
 import type { CustomersCall, ThrottledCalls } from '../acrobat-sign/relay-throttle.js';
 import type { Relayed, RelayResult } from '../acrobat-sign/relay.js';
+import type { Platform } from '../contract/platform.js';
 import { PLATFORM_SUPPORT } from '../platforms/index.js';
 import type { ServedToken } from '../tokens/reading.js';
-import { requireCustomer } from './customers.js';
 import type { Dependencies } from './dependencies.js';
-import { readToken } from './tokens.js';
+import { readToken, readTokenByPlatform } from './tokens.js';
 
-/** Otherwise the customer has one token, and a header tells Adobe which user it acts as. */
-export async function hasATokenForEachUser(deps: Dependencies, id: string): Promise<boolean> {
-  const { platform } = await requireCustomer(deps, id);
-  return PLATFORM_SUPPORT[platform].users !== undefined;
+const hasATokenForEachUser = (platform: Platform) => PLATFORM_SUPPORT[platform].users !== undefined;
+
+/** Unless the token is the user's own, it is the customer's one token, and a header must tell Adobe who acts. */
+export async function readTokenToActAs(
+  deps: Dependencies,
+  id: string,
+  user: string,
+): Promise<{ served: ServedToken; isUsersOwn: boolean }> {
+  const served = await readTokenByPlatform(deps, id, (platform) =>
+    hasATokenForEachUser(platform) ? { user } : {},
+  );
+  return { served, isUsersOwn: hasATokenForEachUser(served.platform) };
 }
 
 type ProxiedCall = CustomersCall & { call: Relayed };
@@ -56,7 +64,7 @@ interface RefusedCall {
  * A token to repeat the call with. Of many calls that fail together, only the first has to renew it. Returns
  * nothing if the customer was disconnected meanwhile: the call must not go to whoever has connected since.
  */
-async function replaceRefusedToken(
+export async function replaceRefusedToken(
   deps: Dependencies,
   id: string,
   { used, stale, user }: RefusedCall,

@@ -9,16 +9,47 @@ import { requireCustomer } from './customers.js';
 import type { Dependencies } from './dependencies.js';
 import { customerNotFound, invalidField, Refusal, userNotFound, wrongStatus } from './errors.js';
 
+/** A read can lose a race with a change of platform only once for each change, so a few rounds are plenty. */
+const MOST_ROUNDS = 3;
+
 /** A valid token, renewed first if need be. It never waits for Temporal. */
-export async function readToken(deps: Dependencies, id: string, request: TokenRequest): Promise<ServedToken> {
+export function readToken(deps: Dependencies, id: string, request: TokenRequest): Promise<ServedToken> {
+  return readTokenByPlatform(deps, id, () => request);
+}
+
+/**
+ * The platforms are asked one after the other, and a migration can switch the customer between two questions, or
+ * during a renewal. Then no platform has it, or one has lost its token. Such a read begins again.
+ */
+export async function readTokenByPlatform(
+  deps: Dependencies,
+  id: string,
+  requestFor: (platform: Platform) => TokenRequest,
+): Promise<ServedToken & { platform: Platform }> {
   // The platform of new customers is asked first, so that a deployment with one kind pays nothing for the other.
-  const usual = deps.settings.platform;
-  for (const platform of [usual, ...PLATFORMS.filter((other) => other !== usual)]) {
-    const reading = await PLATFORM_SUPPORT[platform].readToken(deps, id, request);
-    if (reading?.outcome === 'token') return reading;
-    if (reading) throw await refusalFor(deps, id, platform, reading);
+  let firstToAsk = deps.settings.platform;
+  for (let round = 1; ; round++) {
+    const { platform, reading } = await askPlatforms(deps, id, firstToAsk, requestFor);
+    if (reading.outcome === 'token') return { token: reading.token, epoch: reading.epoch, platform };
+
+    const mayHaveSwitched =
+      reading.outcome === 'not_connected' && (reading.status ?? 'connected') === 'connected';
+    if (!mayHaveSwitched || round === MOST_ROUNDS) throw await refusalFor(deps, id, platform, reading);
+    firstToAsk = (await requireCustomer(deps, id)).platform;
   }
-  throw customerNotFound();
+}
+
+async function askPlatforms(
+  deps: Dependencies,
+  id: string,
+  first: Platform,
+  requestFor: (platform: Platform) => TokenRequest,
+): Promise<{ platform: Platform; reading: Reading }> {
+  for (const platform of [first, ...PLATFORMS.filter((other) => other !== first)]) {
+    const reading = await PLATFORM_SUPPORT[platform].readToken(deps, id, requestFor(platform));
+    if (reading) return { platform, reading };
+  }
+  return { platform: first, reading: { outcome: 'not_connected', status: undefined } };
 }
 
 /** Renews the token although it looks good, and looks the shard up again. A dead grant is tried too. */

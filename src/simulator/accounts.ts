@@ -9,7 +9,11 @@ export const findUser = (world: World, email: string): User | undefined =>
 
 /** An Embed 2.0 user is also found by its real address. */
 export function userNamed(world: World, email: string): User {
-  const user = findUser(world, email) ?? world.state.users.find(({ emailAlias }) => emailAlias === email);
+  const user =
+    findUser(world, email) ??
+    world.state.users.find(
+      ({ emailAlias, migration }) => emailAlias === email || migration?.formerEmail === email,
+    );
   if (!user) throw new SimulatorError(`No user has the email ${email}.`);
   return user;
 }

@@ -20,6 +20,8 @@ export function serveControls(app: FastifyInstance, controls: Controls): void {
     revoke: ({ email }) => controls.revoke(email),
     moveShard: ({ email, shard }) => controls.moveShard(email, shard),
     moveUser: (body) => controls.moveUser(body as never),
+    migrate: (body) => ({ id: controls.migrate(body as never) }),
+    rollBackMigration: ({ id }) => controls.rollBackMigration(id),
     signAgreement: ({ id }) => controls.signAgreement(id),
     declineAgreement: ({ id }) => controls.declineAgreement(id),
     expireAgreement: ({ id }) => controls.expireAgreement(id),

@@ -13,6 +13,7 @@ import {
   shardSchema,
   SimulatorError,
 } from './inputs.js';
+import { createMigrationControls, type MigrationControls } from './migration.js';
 import { createSigningControls, type SigningControls } from './signing.js';
 import type { Account, Code, EmbedToken, Grant, Notification, User, Webhook } from './state.js';
 import { type Call, newId, type World } from './world.js';
@@ -30,7 +31,7 @@ export interface Ledger {
   calls: Call[];
 }
 
-export interface Controls extends SigningControls {
+export interface Controls extends MigrationControls, SigningControls {
   configure: (settings: Partial<Settings>) => void;
   /** Milliseconds on the simulator's clock, which runs with the real one. */
   now: () => number;
@@ -97,6 +98,7 @@ export function createControls(world: World): Controls {
   }
 
   return {
+    ...createMigrationControls(world),
     ...createSigningControls(world),
     configure(settings) {
       world.settings = changedSettings(world.settings, settings);
@@ -147,7 +149,8 @@ export function createControls(world: World): Controls {
     },
     revoke(email) {
       const owner = user(email);
-      for (const grant of state.grants) if (grant.email === owner.email) grant.revoked = true;
+      const emails = [owner.email, owner.migration?.formerEmail];
+      for (const grant of state.grants) if (emails.includes(grant.email)) grant.revoked = true;
       for (const token of state.embedTokens)
         if (token.user?.address === owner.email) token.expiresAt = Math.min(token.expiresAt, world.now());
       world.save();

@@ -66,8 +66,9 @@ function servesUserTokens(world: World, shard: string | null, subject: User | un
 function subjectOf(world: World, request: ApiRequest): User | undefined {
   const parts = field(request, 'subject_token').split('.');
   const user = findUser(world, z.string().catch('').parse(decodeJwtPart(parts[1])?.email));
+  if (!user?.email.endsWith(`@${world.options.embedDomain}`)) return undefined;
   // The partner can act as the users that it made, and as no one else.
-  return parts.length === 3 && user && world.accountsById.get(user.accountId)?.name ? user : undefined;
+  return parts.length === 3 && world.accountsById.get(user.accountId)?.name ? user : undefined;
 }
 
 const technicalToken = (version: 'v2' | 'v3'): Endpoint => ({

@@ -54,7 +54,9 @@ export function issueAccessToken(world: World, grant: Grant): string {
 }
 
 export const accessTokenIsLive = (world: World, grant: Grant, token: string): boolean =>
-  !grant.revoked && world.now() < (grant.accessTokens.findLast((t) => t.token === token)?.expiresAt ?? 0);
+  !grant.revoked &&
+  !(grant.isMigrated && world.settings.oldTokensAfterMigration === 'die') &&
+  world.now() < (grant.accessTokens.findLast((t) => t.token === token)?.expiresAt ?? 0);
 
 export const accessTokenIsUnrevoked = (_world: World, grant: Grant, token: string): boolean =>
   !grant.revoked && grant.accessTokens.some((issued) => issued.token === token);

@@ -88,6 +88,8 @@ const operationSchema = z.enum([
   'updateUser',
   'updateProfile',
   'userToken',
+  'listUsers',
+  'migrationStatus',
 ]);
 export type Operation = z.output<typeof operationSchema>;
 

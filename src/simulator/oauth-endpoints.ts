@@ -117,6 +117,7 @@ const refresh: Endpoint = {
     if (!grant) throw deadGrantError(world);
     if (onWrongShard(world, request, grant)) answerRefreshOnWrongShard(world);
     if (!refreshTokenIsLive(world, grant, refreshToken)) throw deadGrantError(world);
+    if (grant.isMigrated && world.settings.oldTokensAfterMigration !== 'work') throw deadGrantError(world);
     return {
       status: 200,
       body: {

@@ -13,6 +13,7 @@ import { embedTokenEndpoints } from './embed-tokens.js';
 import { serveEndpoints } from './endpoints.js';
 import { html, sendPage } from './html.js';
 import { SimulatorError } from './inputs.js';
+import { migrationEndpoints } from './migration-endpoints.js';
 import { oauthEndpoints } from './oauth-endpoints.js';
 import { serveSigningPage } from './signing.js';
 import { webhookEndpoints } from './webhook-endpoints.js';
@@ -38,6 +39,7 @@ export function createServer(world: World, controls: Controls): FastifyInstance 
     serveEndpoints(api, world, [
       ...accountEndpoints,
       ...oauthEndpoints,
+      ...migrationEndpoints,
       ...agreementEndpoints,
       ...webhookEndpoints,
       ...embedTokenEndpoints,

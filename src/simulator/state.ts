@@ -15,6 +15,8 @@ export interface Account {
   name?: string;
   /** The body of `POST /accounts`, with any later `PUT` over it; empty for an account made by `addAccount`. */
   request: Record<string, unknown>;
+  /** Of an account that was migrated to Embed 2.0. */
+  migration?: { id: string; formerRequest: Record<string, unknown> };
   createdAt: number;
 }
 
@@ -36,6 +38,8 @@ export interface User {
   passwordHash?: string;
   /** Names the user in the links of the activation emails. */
   activationKey?: string;
+  /** Of a user in a migration to Embed 2.0, with what a rollback restores. */
+  migration?: { id: string; isDone: boolean; formerEmail: string; passwordHash?: string };
 }
 
 export interface Code {
@@ -56,6 +60,8 @@ export interface Grant {
   pastRefreshTokens: string[];
   accessTokens: { token: string; expiresAt: number }[];
   revoked: boolean;
+  /** Its user has been migrated to Embed 2.0. */
+  isMigrated?: boolean;
   lastUsedAt: number;
 }
 

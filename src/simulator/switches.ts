@@ -86,6 +86,9 @@ export const SWITCHES = {
   longEmailAlias: choice([true, false]),
   /** Whether `PUT /accounts/{id}` keeps the values that it leaves out. */
   putKeepsOmittedValues: choice([true, false]),
+
+  oldTokensAfterMigration: choice(['lastUntilExpiry', 'die', 'work']),
+  grantsSurviveRollback: choice([true, false]),
 };
 
 export type Switches = { [Name in keyof typeof SWITCHES]: (typeof SWITCHES)[Name]['values'][number] };

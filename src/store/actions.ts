@@ -22,6 +22,9 @@ type ActionName =
   | 'eraseCustomer'
   | 'redeliverEvent'
   | 'import'
+  | 'exportRefreshTokens'
+  | 'adoptMigration'
+  | 'revertMigration'
   | 'forgetKey';
 
 export interface Action {
@@ -44,6 +47,17 @@ export async function addAction(tx: Sql, customerId: string, { name, actor }: Ac
     actor.id,
     actor.name,
   ]);
+}
+
+export async function addActionForEach(
+  tx: Sql,
+  customerIds: string[],
+  { name, actor }: Action,
+): Promise<void> {
+  await tx.query(
+    'insert into actions (customer_id, action, key_id, key_name) select unnest($1::text[]), $2, $3, $4',
+    [customerIds, name, actor.id, actor.name],
+  );
 }
 
 /** Newest first, back to the last erasure of the id. Release 0.1.0 recorded an erasure just after it had happened. */

@@ -1,7 +1,7 @@
 // Only the transitions in customers/ may import this file.
 import type { Customer } from './customers.js';
 import type { Sql } from './database.js';
-import { updateRow } from './update-row.js';
+import { columnOf, updateRow } from './update-row.js';
 
 export type CustomerChanges = Partial<
   Omit<Customer, 'id' | 'epoch' | 'epochBeganAt' | 'createdAt' | 'updatedAt'>
@@ -24,6 +24,23 @@ export async function insertOrLockCustomer(
   );
   const { inserted, ...customer } = mustExist(row);
   return { customer, inserted };
+}
+
+type WholeCustomer = CustomerChanges &
+  Pick<Customer, 'request' | 'warnings' | 'platform' | 'status'> &
+  Partial<Pick<Customer, 'createdAt'>>;
+
+/** Stores a customer that was onboarded elsewhere, unless its id is taken. The keys of `fields` become SQL. */
+export async function insertWholeCustomer(tx: Sql, fields: WholeCustomer): Promise<Customer | undefined> {
+  const row = { ...fields, id: fields.request.id, warnings: JSON.stringify(fields.warnings) };
+  const columns = Object.keys(row).map(columnOf);
+  const parameters = columns.map((_, index) => `$${index + 1}`);
+  const [customer] = await tx.query<Customer>(
+    `insert into customers (${columns.join(', ')}, epoch_began_at) values (${parameters.join(', ')}, clock_timestamp())
+     on conflict (id) do nothing returning *`,
+    Object.values(row),
+  );
+  return customer;
 }
 
 export async function updateCustomer(tx: Sql, id: string, changes: CustomerChanges): Promise<Customer> {

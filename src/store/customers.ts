@@ -29,6 +29,8 @@ export interface Customer {
   shard: string | null;
   apiAccessPoint: string | null;
   webAccessPoint: string | null;
+  /** When it was switched from the consent flow to Embed 2.0. */
+  migratedAt: Date | null;
   createdAt: Date;
   updatedAt: Date;
 }
@@ -83,6 +85,16 @@ export function listCustomers(sql: Sql, filter: CustomerFilter): Promise<Custome
      order by id`,
     [filter.status, filter.shard, filter.afterId, pattern, filter.limit, filter.platform],
   );
+}
+
+const PAGE_SIZE = 500;
+
+export async function* listCustomerPages(sql: Sql): AsyncGenerator<Customer[]> {
+  let page: Customer[] = [];
+  do {
+    page = await listCustomers(sql, { afterId: page.at(-1)?.id, limit: PAGE_SIZE });
+    yield page;
+  } while (page.length === PAGE_SIZE);
 }
 
 export function findCustomersByAccount(sql: Sql, accountId: string): Promise<Customer[]> {

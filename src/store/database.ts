@@ -125,3 +125,8 @@ function toRows<Row>({ rows, fields }: pg.QueryArrayResult<unknown[]>): Row[] {
 export async function lockName(tx: Sql, name: string): Promise<void> {
   await tx.query('select pg_advisory_xact_lock(hashtextextended($1, 0))', [`sign-provisioner ${name}`]);
 }
+
+/** Makes every query of a transaction see the same moment. It must be the transaction's first statement. */
+export async function readOneSnapshot(tx: Sql): Promise<void> {
+  await tx.query('set transaction isolation level repeatable read');
+}

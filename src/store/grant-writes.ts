@@ -9,7 +9,7 @@ export type GrantLocation = Pick<Grant, 'apiAccessPoint' | 'webAccessPoint' | 'l
 export type NewGrant = SealedTokens & GrantLocation & { customerId: string; codeHash: string };
 
 /** Does nothing if a grant from the same code is stored already. */
-async function addGrant(
+export async function addGrant(
   tx: Sql,
   grant: NewGrant,
   { state, ownerId, expectedOwner }: Pick<Grant, 'state' | 'ownerId' | 'expectedOwner'>,
@@ -63,7 +63,8 @@ const RESET_BACKOFF = `failures = 0, retry_at = case when failure_reason = 'adob
 
 export async function markForRevocation(tx: Sql, customerId: string): Promise<void> {
   await tx.query(
-    `update grants set state = 'revoking', ${RESET_BACKOFF} where owner_id = $1 and state = 'current'`,
+    `update grants set state = 'revoking', ${RESET_BACKOFF}
+     where owner_id = $1 and state in ('current', 'parked')`,
     [customerId],
   );
 }
@@ -122,14 +123,15 @@ export function clearForRevocation(sql: Sql, grant: Grant): Promise<Grant | unde
   return updateIfUnchanged(sql, grant, { state: 'revoking', expectedOwner: null, ...NO_FAILURE });
 }
 
-/** If a grant ended while Adobe was replacing its refresh token, the new token is the one to revoke. */
+/** If a grant ended or was parked while Adobe was replacing its refresh token, the new token is the one that counts. */
 export async function saveTokenToRevoke(
   sql: Sql,
   { id, version }: Grant,
   refreshToken: string,
 ): Promise<void> {
   await sql.query(
-    `update grants set refresh_token = $3 where id = $1 and version = $2 and state in ('revoking', 'abandoned')`,
+    `update grants set refresh_token = $3 where id = $1 and version = $2
+       and state in ('revoking', 'abandoned', 'parked')`,
     [id, version, refreshToken],
   );
 }

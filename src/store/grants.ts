@@ -9,8 +9,9 @@ import type { Renewable, TokenTimes } from './renewals.js';
  *         └──disconnect──▶ abandoned ──verified──────────▲
  *
  * A candidate or an abandoned grant that turns out to be another account's is deleted, and not revoked.
+ * A current grant is `parked` while its customer is on Embed 2.0: see parked-grants.ts.
  */
-type GrantState = 'candidate' | 'current' | 'revoking' | 'abandoned';
+type GrantState = 'candidate' | 'current' | 'parked' | 'revoking' | 'abandoned';
 
 /** What shows tokens to be a customer's. It holds no personal data, as it may outlive an erasure. */
 export interface ExpectedOwner {
@@ -65,6 +66,16 @@ export function isEnding({ state }: Pick<Grant, 'state'>): boolean {
 /** This customer's own, and not those of an erased one that had its id. Newest first. */
 export function findGrants(sql: Sql, customerId: string): Promise<Grant[]> {
   return sql.query('select * from grants where owner_id = $1 order by id desc', [customerId]);
+}
+
+/** Oldest first. */
+export function findGrantsOf(sql: Sql, customerIds: string[]): Promise<Grant[]> {
+  return sql.query('select * from grants where owner_id = any($1) order by id', [customerIds]);
+}
+
+export async function countGrantsOfErased(sql: Sql): Promise<number> {
+  const [row] = await sql.query<{ count: number }>('select count(*)::int from grants where owner_id is null');
+  return row?.count ?? 0;
 }
 
 /** Newest first. */

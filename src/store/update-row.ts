@@ -1,6 +1,7 @@
 import type { Sql } from './database.js';
 
-const columnOf = (field: string) => field.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
+export const columnOf = (field: string): string =>
+  field.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
 
 /**
  * Sets `changes` on the row whose columns equal `match`, and returns it. Both are keyed by the

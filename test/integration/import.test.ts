@@ -170,7 +170,8 @@ test('another code page is refused until it is named', async () => {
 });
 
 test.each([
-  ['', /No header/],
+  ['', /is empty/],
+  ['name,mail', /No header/],
   ['id,email\n', /no rows/],
   ['id,email,contry\na,a@example.com,DE', /no countryCode column.*"contry"/],
   ['[{"id": "a"}', /JSON array is not valid/],

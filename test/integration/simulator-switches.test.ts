@@ -122,6 +122,8 @@ async function embed() {
   return { gateway, registered, account, accountId, user, userId, userToken };
 }
 
+const migrate = () => sim.migrate({ csv: `email,newEmail,emailAlias\n${ADMIN},${ADDRESS},${ADMIN}` });
+
 const allSaid = async (...calls: Promise<{ said: string }>[]) =>
   (await Promise.all(calls)).map(({ said }) => said);
 
@@ -351,6 +353,26 @@ const PROBES: {
       return (await gateway(`accounts/${accountId}`)).body.company;
     },
     sees: { true: 'Acme', false: '' },
+  },
+  oldTokensAfterMigration: {
+    async look() {
+      const { get, refresh } = await connect();
+      migrate();
+      return allSaid(get('users/me'), refresh());
+    },
+    sees: {
+      lastUntilExpiry: ['200', '400 invalid_grant'],
+      die: ['401 INVALID_ACCESS_TOKEN', '400 invalid_grant'],
+      work: ['200', '200'],
+    },
+  },
+  grantsSurviveRollback: {
+    async look() {
+      const { refresh } = await connect();
+      sim.rollBackMigration(migrate());
+      return (await refresh()).said;
+    },
+    sees: { true: '200', false: '400 invalid_grant' },
   },
 };
 

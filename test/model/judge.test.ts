@@ -294,6 +294,38 @@ test("an erased customer's unverified grant may be stored only while it is dead 
   expect(run.brokenRules()).toEqual(['orphanedGrants', 'liveAtAdobe']);
 });
 
+test("a user's token is served to a customer of the consent flow only once it has been migrated", () => {
+  const { run } = connected();
+  run.endsServing(run.mint(ACME.email));
+  run.end.customer.platform = 'embed2';
+  run.end.storedGrants = ['parked'];
+  expect(run.brokenRules()).toEqual(['wrongTokensServed', 'liveAtAdobe']);
+
+  run.add('migrate', { company: ACME, startedAt: 25 });
+  expect(run.brokenRules()).toEqual([]);
+});
+
+test('a switch may not revoke the grant that was being served', () => {
+  const { run, grant } = connected();
+  run.add('migrate', { company: ACME });
+  run.endsServing(run.mint(ACME.email));
+  grant.revoked = true;
+  expect(run.brokenRules()).toEqual(['wronglyRevoked']);
+});
+
+test.each([
+  ['its own grant', ['own'], []],
+  ['no grant', [], ['wrongExports']],
+  ["another account's grant", ['strangers'], ['wrongExports']],
+])('the export of a connected customer with %s is judged', (name, refreshTokens, expected) => {
+  const { run, grant, token } = connected();
+  grant.refreshToken = 'own';
+  run.offer(BOLT).exchange().refreshToken = 'strangers';
+  run.add('export', { name: ACME.name, platform: 'oauth', status: 'connected', refreshTokens });
+  run.endsServing(token);
+  expect(run.brokenRules()).toEqual(expected);
+});
+
 test.each([
   ['a promise that is not kept', (run) => run.endsAs('disconnected', 'We keep trying.'), 'untrueMessages'],
   ['a connected customer that gets no token', (run) => run.endsAs('connected'), 'untrueMessages'],

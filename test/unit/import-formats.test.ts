@@ -33,6 +33,10 @@ test.each([
   ['JSON Lines', OBJECTS.map((object) => JSON.stringify(object)).join('\n')],
   ['a JSON array', JSON.stringify(OBJECTS, null, 2)],
   ['a wrapped JSON array', JSON.stringify({ customers: OBJECTS, total: 2 })],
+  [
+    'a fenced CSV with wide digits',
+    '```csv\nid,email,company,seats\n007,a@example.com,North & Sons,２\nb,b@example.com,Süd\tWest\n```',
+  ],
   ['a workbook', workbookOf({ Customers: [HEADER, ...ROWS] })],
   [
     'a second sheet with a title',

@@ -2,22 +2,25 @@ import type { Relayed } from '../../acrobat-sign/relay.js';
 import { UserName } from '../../contract/queries.js';
 import type { Dependencies } from '../../operations/dependencies.js';
 import { invalidField } from '../../operations/errors.js';
-import { hasATokenForEachUser } from '../../operations/proxy.js';
+import { readTokenToActAs } from '../../operations/proxy.js';
+import { readToken } from '../../operations/tokens.js';
+import type { ServedToken } from '../../tokens/reading.js';
 
 /**
- * Whom a proxied call is made as. A partner names the user with `?user=` or with Adobe's `x-api-user`,
- * on either platform. The consent flow wants that header; Embed 2.0 refuses it, and wants the user's own token.
+ * Whom a proxied call is made as, and with which token. A partner names the user with `?user=` or with Adobe's
+ * `x-api-user`, on either platform. The consent flow wants that header; Embed 2.0 refuses it, and wants the
+ * user's own token.
  */
 export async function actingUser(
   deps: Dependencies,
   customerId: string,
   { path, headers }: Pick<Relayed, 'path' | 'headers'>,
-): Promise<Pick<Relayed, 'path' | 'headers'> & { user?: string }> {
+): Promise<Pick<Relayed, 'path' | 'headers'> & { user?: string; served: ServedToken }> {
   const [resource = '', query = ''] = path.split(/\?(.*)/);
   const { 'x-api-user': header, ...otherHeaders } = headers;
   const inQuery = new URLSearchParams(query).getAll('user');
   const names = [...inQuery, ...[header ?? []].flat().map((value) => value.replace(/^(email|userid):/i, ''))];
-  if (names.length === 0) return { path, headers };
+  if (names.length === 0) return { path, headers, served: await readToken(deps, customerId, {}) };
 
   const user = names.length === 1 && UserName.safeParse(names[0]).data;
   if (!user || !/^[\x21-\x7e]+$/.test(user))
@@ -26,7 +29,8 @@ export async function actingUser(
   const others = query.split('&').filter((part) => part && !new URLSearchParams(part).has('user'));
   const onward = others.length > 0 ? `${resource}?${others.join('&')}` : resource;
 
-  if (await hasATokenForEachUser(deps, customerId)) return { path: onward, headers: otherHeaders, user };
+  const { served, isUsersOwn } = await readTokenToActAs(deps, customerId, user);
+  if (isUsersOwn) return { path: onward, headers: otherHeaders, user, served };
   const asHeader = header ?? `${user.includes('@') ? 'email' : 'userid'}:${user}`;
-  return { path: onward, headers: { ...otherHeaders, 'x-api-user': asHeader } };
+  return { path: onward, headers: { ...otherHeaders, 'x-api-user': asHeader }, served };
 }

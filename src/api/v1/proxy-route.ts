@@ -6,7 +6,6 @@ import { explain } from '../../contract/reasons.js';
 import type { Dependencies } from '../../operations/dependencies.js';
 import { invalidField } from '../../operations/errors.js';
 import { relayForCustomer } from '../../operations/proxy.js';
-import { readToken } from '../../operations/tokens.js';
 import { needs } from '../http/access.js';
 import type { App } from '../http/app.js';
 import { Problem } from '../http/problems.js';
@@ -33,8 +32,7 @@ export function proxyRoute(app: App, deps: Dependencies): void {
     async handler({ params: { id }, raw, method, url }, reply) {
       const path = pathWithinApi(afterSignSegment(url));
       if (path === undefined) throw invalidField('path', 'must stay below api/rest/v6/');
-      const { user, ...onward } = await actingUser(deps, id, { path, headers: raw.headers });
-      const served = await readToken(deps, id, { user });
+      const { user, served, ...onward } = await actingUser(deps, id, { path, headers: raw.headers });
 
       const call = { method, ...onward, ...answerChannel(reply), body: await holdIfSmall(raw) };
       const result = await relayForCustomer(deps, throttled, { customerId: id, user, call }, served).catch(

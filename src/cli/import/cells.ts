@@ -24,7 +24,7 @@ function holdsOtherRows(name: string): boolean {
 
 /** Keeps the cells that we read, trimmed, with their accents composed, and with each name on one line. */
 export function tidyCells(row: RawRow): RawRow {
-  if (row.problem) return row;
+  if (row.problem || row.exported) return row;
   const { line } = row;
   const cells: RawRow['cells'] = [];
   for (const [heading, cell] of row.cells) {

@@ -21,7 +21,8 @@ export const importCommand = new Command('import')
     'after',
     `
 Columns: id and email; firstName, lastName, company and countryCode; and, to adopt a grant that
-you hold, refreshToken and apiAccessPoint. Nothing is done unless every row is good.
+you hold, refreshToken and apiAccessPoint; or, to adopt an Embed 2.0 account, embedAccountId and
+embedAddress. It also reads what export writes. Nothing is done unless every row is good.
 Exits 1 if a row is bad or failed.`,
   )
   .action(importFile);

@@ -5,6 +5,9 @@ const SEPARATORS = [',', ';', '\t', '|'];
 
 const isBlank = (cell: string) => cell.trim() === '';
 
+/** It comes along when a table is copied from a chat or a wiki. */
+const isCodeFence = (values: string[]) => values.join().trim() === '```';
+
 /** The header is the first line that has `id` and `email` under some separator. What is above it is a title. */
 export function readCsv(text: string): RawFile {
   const lines = text.split('\n');
@@ -35,7 +38,9 @@ function readFromHeader(text: string, separator: string, headerLine: number): Ra
   }
 
   // The header comes again where two files were joined.
-  const rows = body.filter(({ values }) => !values.every(isBlank) && !isHeader(values)).map(toRow);
+  const rows = body
+    .filter(({ values }) => !values.every(isBlank) && !isHeader(values) && !isCodeFence(values))
+    .map(toRow);
   if (unclosedQuoteLine !== undefined) {
     const problem = 'has a quote that is never closed, so the rest of the file was not read';
     rows.push({ line: unclosedQuoteLine, cells: [], problem });

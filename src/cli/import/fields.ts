@@ -16,6 +16,9 @@ const SPELLINGS = {
   existingAccount: ['existingaccount'],
   refreshToken: ['refreshtoken'],
   apiAccessPoint: ['apiaccesspoint'],
+  // A plain `address` or `accountId` in a partner's file is more likely a street, or an id of their own.
+  embedAccountId: ['embedaccountid'],
+  embedAddress: ['embedaddress'],
 };
 
 export type Field = keyof typeof SPELLINGS;
@@ -56,6 +59,8 @@ export interface RawRow {
   line: number;
   cells: [heading: string, value: string][];
   problem?: string;
+  /** A line that `export` wrote, in place of cells. */
+  exported?: object;
 }
 
 /** What a person would count to find a row: lines of text, rows of a sheet, or items of a JSON array. */

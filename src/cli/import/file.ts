@@ -5,7 +5,7 @@ import { tidyCells } from './cells.js';
 import { readCsv } from './csv.js';
 import { fieldOf, quoteHeading, type RawFile, type Unit } from './fields.js';
 import { isJson, readJson } from './json.js';
-import { checkRows } from './rows.js';
+import { bringsItsAccount, checkRows } from './rows.js';
 import { readWorkbook } from './workbook/read.js';
 
 const MAX_BYTES = 64 * 1024 * 1024;
@@ -30,7 +30,7 @@ export async function readImportFile(path: string, encoding?: string): Promise<I
   const unknownHeadings = headings.filter((heading) => heading && !fieldOf(heading));
   const unknown = unknownHeadings.slice(0, UNKNOWN_COLUMNS_NAMED).map(quoteHeading).join(', ');
   const hasCountry = headings.some((heading) => fieldOf(heading) === 'countryCode');
-  const createsAccounts = rows.some(({ request }) => !request.existingAccount);
+  const createsAccounts = rows.some((row) => !bringsItsAccount(row));
   // A misspelt heading would put every customer's data in the default country, for good.
   if (unknown && createsAccounts && !hasCountry) {
     throw new Error(
@@ -47,6 +47,7 @@ async function readBytes(path: string): Promise<Buffer> {
   const bytes = await buffer(createReadStream(path, { end: MAX_BYTES })).catch((error: unknown) => {
     throw new Error(`Cannot read ${path}: ${(error as Error).message}`);
   });
+  if (bytes.length === 0) throw new Error('The file is empty.');
   if (bytes.length > MAX_BYTES) throw new Error('The file is over 64 MiB. Split it, and import each part.');
   return bytes;
 }

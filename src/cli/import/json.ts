@@ -1,3 +1,4 @@
+import { isExported } from './exported.js';
 import { fieldOf, quoteHeading, type RawFile, type RawRow, type Unit } from './fields.js';
 
 const LINES_TO_SNIFF = 1000;
@@ -39,7 +40,9 @@ export function readJson(text: string): RawFile {
 /** The array may be wrapped, as in `{"customers": […]}`. */
 function itemsOf(document: unknown): unknown[] | undefined {
   if (Array.isArray(document)) return document as unknown[];
-  if (!isObject(document) || Object.keys(document).some((key) => fieldOf(key) === 'id')) return undefined;
+  if (!isObject(document)) return undefined;
+  const isOneCustomer = isExported(document) || Object.keys(document).some((key) => fieldOf(key) === 'id');
+  if (isOneCustomer) return undefined;
   const lists = Object.values(document).filter((value): value is unknown[] => Array.isArray(value));
   return lists.length === 1 ? lists[0] : undefined;
 }
@@ -63,6 +66,7 @@ function fileOf(unit: Unit, rows: RawRow[]): RawFile {
 
 function readObject(object: unknown, line: number, problemIfNoObject: string): RawRow {
   if (!isObject(object)) return { line, cells: [], problem: problemIfNoObject };
+  if (isExported(object)) return { line, cells: [], exported: object };
 
   const entries = flattenAdmin(object);
   const row: RawRow = { line, cells: entries.map(([key, value]) => [key, asCell(value)]) };

@@ -27,9 +27,19 @@ function describeRow({
   action,
   request,
   grant,
+  embed2Account,
+  exported,
 }: PlannedRow): Record<string, string | number | boolean | undefined> {
   const { id, admin, ...details } = request;
-  return { action, id, ...admin, ...details, ...(grant && { apiAccessPoint: grant.apiAccessPoint }) };
+  return {
+    action,
+    id,
+    ...(exported && { platform: exported.platform, status: exported.status }),
+    ...admin,
+    ...details,
+    ...(grant && { apiAccessPoint: grant.apiAccessPoint }),
+    ...(embed2Account && { embedAccountId: embed2Account.accountId, embedAddress: embed2Account.address }),
+  };
 }
 
 export function showDryRun(output: Output, rows: PlannedRow[], bad: BadRow[]): void {

@@ -122,6 +122,7 @@ function summaryOf({ type, data }: StoredEvent): string {
   if (type === 'customer.consent_failed') return `A consent failed (${String(reason)})`;
   if (type === 'customer.user_updated') return `Changed the user ${String(userId)}`;
   if (userId) return `Added the user ${userId}`;
+  if (type === 'customer.platform_changed') return 'Changed platform';
   if (!status) return type;
   return reason ? `Became ${status} (${reason})` : `Became ${status}`;
 }

@@ -11,17 +11,11 @@ import { findGrantsByCode, type GrantHolder } from '../../store/grants.js';
 import { startOnboarding } from '../admit.js';
 import type { Dependencies } from '../dependencies.js';
 import { repairOnboarding } from '../reconcile/repair-onboarding.js';
-import { ID_IS_TAKEN, planImport, type ImportPlan, type ImportRow } from './plan.js';
+import { adoptEmbed2Row, planEmbed2Adoption } from './embed2-account.js';
+import { ID_IS_TAKEN, planImport, type ImportPlan, type ImportResult, type ImportRow } from './plan.js';
+import { asRowWithGrant, planRestore, restoreRow } from './restore.js';
 
 const PLANNED_AT_ONCE = 1000;
-
-/** These are the keys of the command's JSON output. */
-export type ImportOutcome = 'started' | 'adopted' | 'already there' | 'being proved' | 'failed';
-
-interface ImportResult {
-  outcome: ImportOutcome;
-  why?: string;
-}
 
 function planWith(
   { sign, settings }: Dependencies,
@@ -54,14 +48,43 @@ export async function planRows<Row extends ImportRow>(
     for (const row of batch) {
       const codeHash = row.grant && codeHashOfImport(row.grant);
       const holders = grants.filter((grant) => grant.codeHash === codeHash);
-      plans.set(row, planWith(deps, row, customersById.get(row.request.id), holders));
+      plans.set(row, await planRow(deps, row, customersById.get(row.request.id), holders));
     }
   }
   return plans;
 }
 
+async function planRow(
+  deps: Dependencies,
+  row: ImportRow,
+  customer: Customer | undefined,
+  holders: GrantHolder[],
+): Promise<ImportPlan> {
+  const { request, embed2Account, exported } = row;
+  if (embed2Account) return planEmbed2Adoption(deps, request, embed2Account, customer);
+  if (!exported) return planWith(deps, row, customer, holders);
+
+  const withGrant = asRowWithGrant(exported, customer);
+  if (!withGrant) return planRestore(deps, exported, customer);
+  return planWith(
+    deps,
+    withGrant,
+    customer,
+    await findGrantsByCode(deps.db, [codeHashOfImport(withGrant.grant)]),
+  );
+}
+
 /** Safe to repeat: a customer that is there is left as it is, but for a workflow that it lacks. */
 export async function importRow(deps: Dependencies, row: ImportRow, actor: Actor): Promise<ImportResult> {
+  const { request, embed2Account, exported } = row;
+  if (embed2Account) return adoptEmbed2Row(deps, request, embed2Account, actor);
+  if (!exported) return admitRow(deps, row, actor);
+
+  const withGrant = asRowWithGrant(exported, await findCustomer(deps.db, request.id));
+  return withGrant ? admitRow(deps, withGrant, actor) : restoreRow(deps, exported, actor);
+}
+
+async function admitRow(deps: Dependencies, row: ImportRow, actor: Actor): Promise<ImportResult> {
   const stored = await deps.db.transaction((tx) => storeRow(deps, tx, row, actor));
   if ('problem' in stored) return { outcome: 'failed', why: stored.problem };
 

@@ -1,15 +1,34 @@
 // What an import does with one row. The dry run and the run both ask this, so they cannot disagree.
 import { isDeepStrictEqual } from 'node:util';
 import { existingAccountProblem, type Platform } from '../../contract/platform.js';
+import type { ExportedCustomer } from '../../contract/exported.js';
 import type { CustomerRequest } from '../../contract/request.js';
+import { losesItsGrant } from '../../customers/transitions.js';
 import type { ImportedGrant } from '../../platforms/oauth/adopt.js';
 import { PLATFORM_SUPPORT } from '../../platforms/index.js';
 import type { Customer } from '../../store/customers.js';
 import { isEnding, type GrantHolder } from '../../store/grants.js';
 
+export interface NamedEmbed2Account {
+  accountId: string;
+  /** What Adobe knows the admin by. */
+  address: string;
+}
+
+/** It has one of the optional parts at most. */
 export interface ImportRow {
   request: CustomerRequest;
   grant?: ImportedGrant;
+  embed2Account?: NamedEmbed2Account;
+  exported?: ExportedCustomer;
+}
+
+/** These are the keys of the command's JSON output. */
+export type ImportOutcome = 'started' | 'adopted' | 'restored' | 'already there' | 'being proved' | 'failed';
+
+export interface ImportResult {
+  outcome: ImportOutcome;
+  why?: string;
 }
 
 export interface ImportFacts {
@@ -22,16 +41,17 @@ export interface ImportFacts {
   holders: Pick<GrantHolder, 'customerId' | 'state'>[];
 }
 
-export type ImportAction = 'create' | 'ask consent' | 'adopt' | 'leave';
+export type ImportAction = 'create' | 'ask consent' | 'adopt' | 'restore' | 'restore without grant' | 'leave';
 
 export type ImportPlan = { action: ImportAction; problem?: never } | { action: 'refuse'; problem: string };
 
 export const ID_IS_TAKEN = 'id: is stored already, with other details';
 
-const refuse = (problem: string): ImportPlan => ({ action: 'refuse', problem });
+export const refuse = (problem: string): ImportPlan => ({ action: 'refuse', problem });
 
-export function actionForNewCustomer({ request, grant }: ImportRow): ImportAction {
-  if (grant) return 'adopt';
+export function actionForNewCustomer({ request, grant, embed2Account, exported }: ImportRow): ImportAction {
+  if (exported) return losesItsGrant(exported) ? 'restore without grant' : 'restore';
+  if (grant || embed2Account) return 'adopt';
   return request.existingAccount ? 'ask consent' : 'create';
 }
 
@@ -72,7 +92,7 @@ function planAdoption(
 }
 
 /** A row that brings a stored customer its grant need not repeat every detail, but may contradict none. */
-function agreesWithStored(row: CustomerRequest, stored: CustomerRequest): boolean {
+export function agreesWithStored(row: CustomerRequest, stored: CustomerRequest): boolean {
   const merged = { ...stored, ...row, admin: { ...stored.admin, ...row.admin }, existingAccount: true };
   return isDeepStrictEqual(merged, { ...stored, existingAccount: true });
 }

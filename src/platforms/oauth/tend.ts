@@ -49,7 +49,7 @@ export async function tendDueGrants(deps: OAuthDependencies, id: string): Promis
   for (const grant of due) {
     if (isEnding(grant)) await finishEndingGrant(deps, grant);
     else if (hasLapsed(grant, grant.status, now())) await wipeGrant(db, grant);
-    else await refreshGrant(deps, grant);
+    else if (grant.state === 'current') await refreshGrant(deps, grant);
   }
 
   const own = due.find(({ ownerId }) => ownerId !== null);

@@ -1,0 +1,67 @@
+import { Command } from 'commander';
+import { SECOND } from '../contract/time.js';
+import type { Dependencies } from '../operations/dependencies.js';
+import { writePrivateFile } from './private-file.js';
+import { print } from './table.js';
+import { asTerminalJson } from './terminal-text.js';
+import { withDependencies } from './with-dependencies.js';
+
+interface Options {
+  withRefreshTokens?: boolean;
+  json?: boolean;
+}
+
+export const exportCommand = new Command('export')
+  .description('write every customer and its users to a JSON Lines file that import reads back')
+  .argument('<file>', 'a new file, which only you will be able to read')
+  .option('--with-refresh-tokens', 'include refresh tokens, not encrypted; this is audited for each customer')
+  .option('--json', 'print JSON')
+  .addHelpText('after', '\nExits 1 if a refresh token that was asked for cannot be decrypted.')
+  .action((file: string, options: Options) =>
+    // A key that is lost must not keep the other customers from leaving.
+    withDependencies((deps) => exportToFile(deps, file, options), { withoutKeyCheck: true }),
+  );
+
+async function exportToFile(deps: Dependencies, file: string, options: Options): Promise<void> {
+  const { COMMAND_LINE } = await import('../operations/access.js');
+  const { countRevocationsLeftBehind, exportCustomers } = await import('../operations/export/export.js');
+  const { withRefreshTokens = false } = options;
+  const counts = { customers: 0, users: 0, refreshTokens: 0, refreshTokensLeftOut: 0 };
+
+  async function* lines(): AsyncGenerator<string> {
+    const customers = exportCustomers(deps, { withRefreshTokens, actor: COMMAND_LINE });
+    for await (const { customer, grantsLeftOut } of customers) {
+      counts.customers++;
+      counts.users += customer.users.length;
+      counts.refreshTokens += customer.grants.length;
+      counts.refreshTokensLeftOut += grantsLeftOut;
+      if (withRefreshTokens && grantsLeftOut > 0) {
+        const id = asTerminalJson(customer.request.id);
+        console.error(`The refresh token of ${id} cannot be decrypted. Put its key back in ENCRYPTION_KEYS.`);
+        process.exitCode = 1;
+      }
+      yield `${asTerminalJson(customer)}\n`;
+    }
+  }
+
+  const progress = setInterval(() => console.error(`${counts.customers} so far`), SECOND);
+  await writePrivateFile(file, lines()).finally(() => clearInterval(progress));
+
+  const { customers, users, refreshTokens, refreshTokensLeftOut } = counts;
+  print(
+    options,
+    counts,
+    `Wrote ${file}. Customers: ${customers}. Users: ${users}. Refresh tokens: ${refreshTokens}.`,
+  );
+  if (!withRefreshTokens && refreshTokensLeftOut > 0) {
+    console.error(
+      `Refresh tokens left out: ${refreshTokensLeftOut}. Without them, admins must consent again. See --with-refresh-tokens.`,
+    );
+  }
+  const revocations = await countRevocationsLeftBehind(deps);
+  if (revocations > 0) {
+    console.error(
+      `Grants of erased customers that are not yet revoked, and not in the file: ${revocations}.`,
+    );
+  }
+}

@@ -1,0 +1,83 @@
+// One line of the file that `export` writes and `import` reads. Files outlive releases, so fields may only be added.
+import { z } from 'zod';
+import type { AccountFields } from './account.js';
+import { PLATFORMS } from './platform.js';
+import { REASONS, type Reason } from './reasons.js';
+import { CustomerRequest, printable } from './request.js';
+import { STATUSES } from './status.js';
+import type { Warning } from './warnings.js';
+
+export const EXPORT_FORMAT_PREFIX = 'sign-provisioner/';
+export const EXPORT_FORMAT = `${EXPORT_FORMAT_PREFIX}1`;
+
+const text = printable(2000);
+const textOrNull = text.nullable();
+const time = z.iso.datetime();
+
+const Account = z
+  .object({ countryCode: text, firstName: text, lastName: text })
+  .catchall(z.union([text, z.number()]))
+  .transform((account) => account as AccountFields);
+
+const StoredWarning = z
+  .object({ code: text, field: text.optional(), message: text })
+  .transform((warning) => warning as Warning);
+
+const ExportedUser = z.object({
+  email: text,
+  address: text,
+  userId: text,
+  firstName: text,
+  lastName: text,
+  isAdmin: z.boolean(),
+  active: z.boolean(),
+  holdsSeat: z.boolean(),
+});
+
+const ExportedGrant = z.object({
+  state: z.enum(['candidate', 'current', 'parked', 'revoking', 'abandoned']),
+  refreshToken: text.min(1),
+  apiAccessPoint: text,
+  webAccessPoint: textOrNull,
+  refreshedAt: time,
+  expectedOwner: z
+    .object({
+      customerId: text,
+      createdByUs: z.boolean(),
+      accountId: textOrNull,
+      accountIdIsVerified: z.boolean(),
+      userId: textOrNull,
+      emailFingerprint: text,
+    })
+    .nullable(),
+});
+
+export type ExportedGrant = z.output<typeof ExportedGrant>;
+
+export const ExportedCustomer = z.object({
+  format: z.literal(EXPORT_FORMAT, 'is from a newer release; import the file with that release'),
+  request: CustomerRequest,
+  platform: z.enum(PLATFORMS),
+  status: z.enum(STATUSES),
+  reason: z.enum(Object.keys(REASONS) as Reason[]).nullable(),
+  adobeCode: textOrNull,
+  account: Account.nullable(),
+  warnings: z.array(StoredWarning),
+  unansweredCreations: z.int32(),
+  accountName: textOrNull,
+  accountId: textOrNull,
+  verifiedAccountId: textOrNull,
+  userId: textOrNull,
+  shard: textOrNull,
+  apiAccessPoint: textOrNull,
+  webAccessPoint: textOrNull,
+  createdAt: time,
+  migratedAt: time.nullable(),
+  users: z.array(ExportedUser),
+  /** Oldest first. Empty unless refresh tokens were asked for. */
+  grants: z.array(ExportedGrant),
+  /** See `checksumOf`. */
+  checksum: text,
+});
+
+export type ExportedCustomer = z.output<typeof ExportedCustomer>;

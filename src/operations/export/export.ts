@@ -1,0 +1,107 @@
+import { EXPORT_FORMAT, type ExportedCustomer, type ExportedGrant } from '../../contract/exported.js';
+import type { Keyring } from '../../crypto/keyring.js';
+import { addActionForEach, type Actor } from '../../store/actions.js';
+import { listCustomers, type Customer } from '../../store/customers.js';
+import { readOneSnapshot, type Sql } from '../../store/database.js';
+import { findUsersOf } from '../../store/existing-users.js';
+import { countGrantsOfErased, findGrantsOf, openToken, type Grant } from '../../store/grants.js';
+import type { Dependencies } from '../dependencies.js';
+import { checksumOf } from './checksum.js';
+
+const PAGE_SIZE = 200;
+
+export interface CustomerExport {
+  customer: ExportedCustomer;
+  /** Grants that the line lacks, as tokens were not asked for or cannot be decrypted. */
+  grantsLeftOut: number;
+}
+
+interface ExportRequest {
+  withRefreshTokens: boolean;
+  actor: Actor;
+}
+
+/**
+ * Every customer, in the order of their ids. It needs neither Temporal nor Adobe. A page's audit
+ * records are committed before any of its tokens is handed over.
+ */
+export async function* exportCustomers(
+  deps: Dependencies,
+  request: ExportRequest,
+): AsyncGenerator<CustomerExport> {
+  let page: CustomerExport[] = [];
+  do {
+    const afterId = page.at(-1)?.customer.request.id;
+    page = await deps.db.transaction((tx) => exportPage(tx, deps.keyring, afterId, request));
+    yield* page;
+  } while (page.length === PAGE_SIZE);
+}
+
+/** These have no customer to be exported with. */
+export function countRevocationsLeftBehind({ db }: Dependencies): Promise<number> {
+  return countGrantsOfErased(db);
+}
+
+async function exportPage(
+  tx: Sql,
+  keyring: Keyring,
+  afterId: string | undefined,
+  { withRefreshTokens, actor }: ExportRequest,
+): Promise<CustomerExport[]> {
+  await readOneSnapshot(tx);
+  const customers = await listCustomers(tx, { afterId, limit: PAGE_SIZE });
+  const ids = customers.map(({ id }) => id);
+  const allUsers = await findUsersOf(tx, ids);
+  const allGrants = await findGrantsOf(tx, ids);
+
+  const page = customers.map((customer) => {
+    const users = allUsers.flatMap(({ customerId, ...user }) => (customerId === customer.id ? [user] : []));
+    const stored = allGrants.filter(({ ownerId }) => ownerId === customer.id);
+    const grants = withRefreshTokens ? stored.flatMap((grant) => exportGrant(keyring, grant) ?? []) : [];
+    const line = { ...describeCustomer(customer), users, grants };
+    return {
+      customer: { ...line, checksum: checksumOf(line) },
+      grantsLeftOut: stored.length - grants.length,
+    };
+  });
+
+  const withTokens = page.filter(({ customer }) => customer.grants.length > 0);
+  const idsWithTokens = withTokens.map(({ customer }) => customer.request.id);
+  await addActionForEach(tx, idsWithTokens, { name: 'exportRefreshTokens', actor });
+  return page;
+}
+
+function describeCustomer(customer: Customer): Omit<ExportedCustomer, 'users' | 'grants' | 'checksum'> {
+  return {
+    format: EXPORT_FORMAT,
+    request: customer.request,
+    platform: customer.platform,
+    status: customer.status,
+    reason: customer.reason,
+    adobeCode: customer.adobeCode,
+    account: customer.account,
+    warnings: customer.warnings,
+    unansweredCreations: customer.unansweredCreations,
+    accountName: customer.accountName,
+    accountId: customer.accountId,
+    verifiedAccountId: customer.verifiedAccountId,
+    userId: customer.userId,
+    shard: customer.shard,
+    apiAccessPoint: customer.apiAccessPoint,
+    webAccessPoint: customer.webAccessPoint,
+    createdAt: customer.createdAt.toISOString(),
+    migratedAt: customer.migratedAt?.toISOString() ?? null,
+  };
+}
+
+/** Nothing if its token cannot be decrypted. */
+function exportGrant(keyring: Keyring, grant: Grant): ExportedGrant | undefined {
+  const { state, apiAccessPoint, webAccessPoint, expectedOwner } = grant;
+  try {
+    const refreshToken = openToken(keyring, grant, 'refreshToken');
+    const refreshedAt = grant.refreshedAt.toISOString();
+    return { state, refreshToken, apiAccessPoint, webAccessPoint, refreshedAt, expectedOwner };
+  } catch {
+    return undefined;
+  }
+}

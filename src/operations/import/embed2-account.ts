@@ -1,0 +1,84 @@
+// Rows that name an Embed 2.0 account which was made elsewhere.
+import type { CustomerRequest } from '../../contract/request.js';
+import { admitWithEmbed2Account, findOtherHolder, isSameAccount } from '../../customers/transitions.js';
+import { describeUsers, inspectAccount, listColleagues, reachAdmin } from '../../platforms/embed2/inspect.js';
+import { NEEDED_BY } from '../../settings/variables.js';
+import type { Actor } from '../../store/actions.js';
+import { findCustomer, type Customer } from '../../store/customers.js';
+import { findAddressHolders } from '../../store/existing-users.js';
+import { takesConsent } from '../consent.js';
+import type { Dependencies } from '../dependencies.js';
+import { keepAdminToken } from '../migration/adopt.js';
+import { setbackOf } from '../migration/result.js';
+import {
+  agreesWithStored,
+  ID_IS_TAKEN,
+  refuse,
+  type ImportPlan,
+  type ImportResult,
+  type NamedEmbed2Account,
+} from './plan.js';
+
+const failed = (why: string): ImportResult => ({ outcome: 'failed', why });
+
+/** `customer` is whoever has the id. */
+export async function planEmbed2Adoption(
+  { db, settings }: Dependencies,
+  request: CustomerRequest,
+  { accountId, address }: NamedEmbed2Account,
+  customer: Customer | undefined,
+): Promise<ImportPlan> {
+  if (!settings.platforms.includes('embed2'))
+    return refuse(`embedAccountId: needs ${NEEDED_BY.embed2.join(', ')}`);
+  const named = { accountId, verifiedAccountId: null };
+
+  if (customer) {
+    if (!isSameAccount(customer, named) || !agreesWithStored(request, customer.request))
+      return refuse(ID_IS_TAKEN);
+    if (!takesConsent(customer)) return { action: 'leave' };
+    return refuse('id: is on the consent flow; switch it with "migration adopt"');
+  }
+  const [user] = await findAddressHolders(db, [address]);
+  const holderId = user?.customerId ?? (await findOtherHolder(db, request.id, named))?.id;
+  if (holderId === undefined || holderId === request.id) return { action: 'adopt' };
+  return refuse(`embedAccountId: is the account of the customer ${JSON.stringify(holderId)}`);
+}
+
+/** Nothing is stored unless a token shows that the address is an admin of that very account. */
+export async function adoptEmbed2Row(
+  deps: Dependencies,
+  request: CustomerRequest,
+  named: NamedEmbed2Account,
+  actor: Actor,
+): Promise<ImportResult> {
+  const plan = await planEmbed2Adoption(deps, request, named, await findCustomer(deps.db, request.id));
+  if (plan.action === 'refuse') return failed(plan.problem);
+  if (plan.action === 'leave') return { outcome: 'already there' };
+  return verifyAndAdmit(deps, request, named, actor).catch((error: unknown) => failed(setbackOf(error).why));
+}
+
+async function verifyAndAdmit(
+  deps: Dependencies,
+  request: CustomerRequest,
+  { accountId, address }: NamedEmbed2Account,
+  actor: Actor,
+): Promise<ImportResult> {
+  const access = await reachAdmin(deps, address);
+  if (!access) return failed('embedAddress: Adobe gives our technical account no token for it');
+  const seen = await inspectAccount(deps, access);
+  if (!isSameAccount(seen, { accountId, verifiedAccountId: null })) {
+    return failed('embedAddress: is a user of another account than embedAccountId');
+  }
+  if (!seen.admin.isAdmin) return failed('embedAddress: is not an admin of the account');
+
+  const { reachable, unreachable } = await listColleagues(deps, access);
+  const account = { ...seen, users: await describeUsers(deps, seen, request.admin.email, reachable) };
+  const admitted = await deps.db.transaction(async (tx) => {
+    const customer = await admitWithEmbed2Account(tx, request, account, { name: 'import', actor });
+    if (customer) await keepAdminToken(deps, tx, customer.id, account);
+    return customer;
+  });
+  if (!admitted) return failed('id: or its account, has been taken meanwhile; import the row again');
+  if (unreachable.length === 0) return { outcome: 'adopted' };
+  return { outcome: 'adopted', why: `Users on other domains, who were left out: ${unreachable.length}.` };
+}

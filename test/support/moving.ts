@@ -1,0 +1,26 @@
+import { onTestFinished } from 'vitest';
+import { addressOf } from '../../src/acrobat-sign/embed2-names.js';
+import { openDependencies } from '../../src/service.js';
+import { readSettings } from '../../src/settings/settings.js';
+import { createLogger } from '../../src/telemetry/log.js';
+
+/** What a command works with, in this process and on the simulator's clock. It lasts as long as the test. */
+export async function dependenciesOf(stack, env = {}) {
+  const log = createLogger('warn', { write: (line) => stack.logs.push(line) });
+  const now = () => new Date(stack.sim.now());
+  const { deps, close } = await openDependencies(readSettings({ ...stack.env, ...env }, []), log, { now });
+  onTestFinished(close);
+  return deps;
+}
+
+/** Adobe's file for pairs of an email and its new address. */
+export function migrationCsv(pairs: string[][]) {
+  const rows = pairs.map(([email, address]) => `${email},${address},${email}`);
+  return ['email,newEmail,emailAlias', ...rows].join('\n');
+}
+
+/** Has Adobe migrate a customer's admin and these colleagues, to the addresses that `migration export` gives. */
+export function migrateAtAdobe(stack, customer, { colleagues = [], stopAfter = undefined } = {}) {
+  const pairOf = (email) => [email, addressOf(stack.env.SIGN_EMBED_DOMAIN, customer.id, email)];
+  return stack.sim.migrate({ csv: migrationCsv([customer.email, ...colleagues].map(pairOf)), stopAfter });
+}
