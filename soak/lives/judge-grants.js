@@ -59,12 +59,12 @@ function isExcused(evidence, { timeline, offer, grant }) {
 
 export function* liveAtAdobe(evidence) {
   for (const taken of offersTakenUp(evidence)) {
-    const { id, offer, grant } = taken;
+    const { id, grant } = taken;
     if (grant.revoked || isInUse(evidence, grant)) continue;
     const offers = evidence.offersOf(grant);
-    // Of a token that was imported twice, either import may be the one that used it.
-    if (offer.isImport && !offers.every((one) => isCertainlyTheirs(evidence, one, grant))) continue;
-    if (!isCertainlyTheirs(evidence, offer, grant) || isExcused(evidence, taken)) continue;
+    // Of a code or a token that was offered more than once, any of the offers may be the one that used it.
+    if (!offers.every((one) => isCertainlyTheirs(evidence, one, grant))) continue;
+    if (isExcused(evidence, taken)) continue;
     if (offers.some((one) => mayHaveBeenReplaced(evidence, { ...taken, offer: one }))) continue;
     yield `${id} is not served its grant from ${grant.email}, which is still live at Adobe`;
   }

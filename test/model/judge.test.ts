@@ -109,6 +109,20 @@ test('the judge accepts a customer that connects, is disconnected, and consents 
   expect(run.brokenRules()).toEqual([]);
 });
 
+test("a code that is sent again after its company's erasure may be dropped as the next company's wrong account", () => {
+  const run = story();
+  run.post(ACME);
+  const offer = run.offer(ACME, { outcome: 'unknown' });
+  run.cutOff('erase');
+  run.post(BOLT);
+  const { code } = offer.exchange();
+  run.endsAs('awaiting_consent');
+  expect(run.brokenRules()).toEqual(['liveAtAdobe']);
+
+  run.add('offer', { code });
+  expect(run.brokenRules()).toEqual([]);
+});
+
 test('an old token may be served while a disconnect is under way, and not once it has returned', () => {
   const { run, token, cutOff } = disconnected();
   const read = run.read(token);
