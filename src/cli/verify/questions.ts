@@ -7,6 +7,7 @@ export interface Question {
 }
 
 const NEEDS_A_429 = 'Only a 429 shows this, and verify provokes none.';
+const NEEDS_A_MIGRATION = 'Only an account that Adobe migrates shows this, and verify migrates none.';
 
 const ON_BOTH = {
   accountIdInUsersMe: { text: "Does /users/me name the user's account?" },
@@ -54,6 +55,11 @@ const ON_EMBED2 = {
   longEmailAlias: { text: "May a user's real email be longer than 60 characters?" },
   subjectTokenShape: { text: 'Which shape of subject token passes?' },
   userTokenShard: { text: "Does the partner's shard give a user's token?" },
+  oldTokensAfterMigration: {
+    text: 'Do tokens from the consent flow work after a migration?',
+    outOfReach: NEEDS_A_MIGRATION,
+  },
+  grantsSurviveRollback: { text: 'Does a grant work again after a rollback?', outOfReach: NEEDS_A_MIGRATION },
 };
 
 /** A question has the name of the simulator's switch for it, where there is one. */
