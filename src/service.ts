@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import type { Logger } from 'pino';
 import { createSignClient } from './acrobat-sign/client.js';
 import { createEmbed2Client } from './acrobat-sign/embed2.js';
@@ -15,9 +16,11 @@ import { createPartner } from './platforms/partner.js';
 import type { Settings } from './settings/settings.js';
 import { openDatabase, type Database } from './store/database.js';
 import { migrate } from './store/migrate.js';
+import { createRefreshCounter } from './store/refresh-counts.js';
 import { recordCallsIn } from './telemetry/adobe-calls.js';
 import { createMetrics, type Metrics } from './telemetry/metrics.js';
 import { connectWorkflows } from './temporal/workflows.js';
+import { createKeptTokens } from './tokens/kept.js';
 import { createSharedWork } from './tokens/shared-work.js';
 import type { Workers } from './worker.js';
 
@@ -67,13 +70,29 @@ export async function openDependencies(
   const embed2 = createEmbed2Client({ ...settings.embed2, onCall });
   const workflows = connectWorkflows(settings.temporal, keyring);
   const shared = createSharedWork();
+  const kept = createKeptTokens(db, now);
+  const refreshCounter = createRefreshCounter(db);
 
-  const base = { settings, log, now, keyring, db, sign, embed2, workflows, metrics, shared };
+  const base = {
+    settings,
+    log,
+    now,
+    keyring,
+    db,
+    sign,
+    embed2,
+    workflows,
+    metrics,
+    shared,
+    kept,
+    refreshCounter,
+  };
   const partner = createPartner(base, sign.discoveryUrl + settings.sign.integrationKey, sign.locatePartner);
   const technical = createTechnicalAccount(base);
 
   async function close(): Promise<void> {
     await shared.drain();
+    await refreshCounter.flush();
     technical.stop();
     await Promise.all([workflows.close(), db.close()]);
   }
@@ -88,6 +107,10 @@ export interface Service {
 }
 
 export async function startService(settings: Settings, log: Logger, now?: () => Date): Promise<Service> {
+  // Requests wait for Postgres together, so many survive a collection. V8 would conclude that requests live long,
+  // and make them in the old generation, where they cost far more to collect.
+  setFlagsFromString('--no-allocation-site-pretenuring');
+
   const { deps, close } = await openDependencies(settings, log, { now });
   // Temporal's native core is most of a process's memory, so it is loaded only for its role.
   const workerModule = settings.roles.includes('worker') ? await import('./worker.js') : undefined;

@@ -6,7 +6,7 @@ import { sendRequest } from '../outbound/request.js';
 import { readConsentError } from './errors.js';
 import { isTrusted, tidyAccessPoint } from './hosts.js';
 import { ProfileRecord, type AdobeRecord } from './records.js';
-import { relay, type Relayed, type RelayResult } from './relay.js';
+import { createRelay, type Relay } from './relay.js';
 import * as replies from './replies.js';
 import { UserPage } from './roster.js';
 import { send, type TransportSettings } from './transport.js';
@@ -38,7 +38,7 @@ export interface SignClient {
   /** The access point in our spelling, if a secret may go there. */
   trusted: (text: string | undefined) => string | undefined;
   /** Passes on a partner's own call, on either platform. */
-  relay: (accessPoint: string, accessToken: string, call: Relayed) => Promise<RelayResult>;
+  relay: Relay;
   /** On either platform. */
   webhooks: WebhookCalls;
   /** The same client, whose calls give up after this long at most. */
@@ -82,7 +82,7 @@ export function createSignClient(settings: SignSettings): SignClient {
       return accessPoint && isTrusted(accessPoint, settings.extraOrigins) ? accessPoint : undefined;
     },
 
-    relay: (accessPoint, accessToken, call) => relay(settings, accessPoint, accessToken, call),
+    relay: createRelay(settings),
 
     webhooks: createWebhookCalls(settings),
 

@@ -1,5 +1,6 @@
 /** The headers that the Sign proxy owns. Every other one passes through unchanged, in both directions. */
 import type { IncomingHttpHeaders } from 'node:http';
+import { remembering } from '../contract/remembering.js';
 import { USER_AGENT } from '../outbound/request.js';
 import { canDecode, maskToken } from './relay-refusal.js';
 
@@ -54,34 +55,36 @@ export function headersToAdobe(
   accessToken: string,
   requestId: string,
 ): IncomingHttpHeaders {
-  const callersKey = given.authorization?.split(' ').at(-1) ?? given['access-token'];
-  const holdsKey = (value: unknown) => Boolean(callersKey) && String(value).includes(String(callersKey));
-  const passed = entriesExcept(NOT_TO_ADOBE, given).filter(([, value]) => !holdsKey(value));
-  return {
-    'user-agent': USER_AGENT,
-    'x-request-id': requestId,
-    ...Object.fromEntries(passed),
-    'accept-encoding': onlyDecodable(given['accept-encoding']),
-    authorization: `Bearer ${accessToken}`,
-  };
+  const { authorization } = given;
+  const callersKey = authorization?.slice(authorization.lastIndexOf(' ') + 1) ?? given['access-token'];
+  const headers: IncomingHttpHeaders = { 'user-agent': USER_AGENT, 'x-request-id': requestId };
+  for (const name of namesExcept(NOT_TO_ADOBE, given)) {
+    const holdsKey = callersKey && String(given[name]).includes(String(callersKey));
+    if (!holdsKey) headers[name] = given[name];
+  }
+  headers['accept-encoding'] = onlyDecodable(given['accept-encoding']);
+  headers.authorization = `Bearer ${accessToken}`;
+  return headers;
 }
 
 export function headersFromAdobe(given: IncomingHttpHeaders, accessToken: string): IncomingHttpHeaders {
   const mask = (value: string) => maskToken(value, accessToken);
-  const passed = entriesExcept(NOT_FROM_ADOBE, given).map(
-    ([name, value = '']) => [name, Array.isArray(value) ? value.map(mask) : mask(value)] as const,
-  );
+  const headers: IncomingHttpHeaders = {};
+  for (const name of namesExcept(NOT_FROM_ADOBE, given)) {
+    const value = given[name] ?? '';
+    headers[name] = Array.isArray(value) ? value.map(mask) : mask(value);
+  }
   // A cache between the caller and us would go on answering after a key is revoked.
-  return { ...Object.fromEntries(passed), 'cache-control': 'no-store' };
+  headers['cache-control'] = 'no-store';
+  return headers;
 }
 
+const namesIn = remembering((list) => list.split(',').map((name) => name.trim().toLowerCase()));
+
 /** `Connection` can name further headers that are for one connection alone. */
-function entriesExcept(owned: RegExp, headers: IncomingHttpHeaders): [string, IncomingHttpHeaders[string]][] {
-  const named = String(headers.connection)
-    .toLowerCase()
-    .split(',')
-    .map((name) => name.trim());
-  return Object.entries(headers).filter(([name]) => !owned.test(name) && !named.includes(name));
+function namesExcept(owned: RegExp, headers: IncomingHttpHeaders): string[] {
+  const named = namesIn(String(headers.connection));
+  return Object.keys(headers).filter((name) => !owned.test(name) && !named.includes(name));
 }
 
 /** We must be able to read a refusal, so Adobe is offered no compression that we cannot undo. */

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { IncomingHttpHeaders } from 'node:http';
 import { PassThrough, type Readable, type Writable } from 'node:stream';
 import type { Dispatcher } from 'undici';
+import { remembering } from '../contract/remembering.js';
 import { dispatcherFor } from '../outbound/dispatchers.js';
 import { NetworkFailure, toNetworkFailure } from '../outbound/failures.js';
 import { isLostIdleConnection } from '../outbound/reused-connections.js';
@@ -23,8 +24,14 @@ export interface Relayed {
   headers: IncomingHttpHeaders;
   /** A buffer can be sent again, and a stream cannot. */
   body: Buffer | Readable;
-  /** Aborts when the caller has gone. */
-  signal: AbortSignal;
+  caller: Caller;
+}
+
+/** Whoever waits for the answer. It has no `AbortSignal`, because making one is a large part of a call's cost. */
+export interface Caller {
+  hasLeft: boolean;
+  /** Whoever is sending the call sets this, to hear when the caller goes. */
+  onLeaving: (() => void) | undefined;
   /** Begins the caller's answer, and returns where its body goes. */
   startAnswer: (status: number, headers: IncomingHttpHeaders) => Writable;
   /** Shows the caller that an answer which has begun will not be whole. */
@@ -35,21 +42,38 @@ export interface Relayed {
 export type RelayResult = { kind: 'answered' } | { kind: 'refused'; refusal: AdobeRefusal };
 
 /** Passes a call to a trusted access point. It throws an `AdobeError` if Adobe gives no answer. */
-export async function relay(
+export type Relay = (accessPoint: string, accessToken: string, call: Relayed) => Promise<RelayResult>;
+
+export function createRelay(settings: TransportSettings): Relay {
+  const apiUrlOf = remembering((accessPoint): ApiUrl => {
+    if (!isTrusted(accessPoint, settings.extraOrigins)) {
+      const message = `The call to ${accessPoint} was not sent: the host is not trusted.`;
+      throw new AdobeError('untrusted_host', 'UNTRUSTED_HOST', message);
+    }
+    const url = new URL(`${accessPoint}api/rest/v6/`);
+    return { accessPoint, url, origin: url.origin, pathname: url.pathname };
+  });
+  return async (accessPoint, accessToken, call) => relay(settings, apiUrlOf(accessPoint), accessToken, call);
+}
+
+/** Where the REST API of a trusted access point is. */
+interface ApiUrl {
+  accessPoint: string;
+  url: URL;
+  origin: string;
+  pathname: string;
+}
+
+async function relay(
   settings: TransportSettings,
-  accessPoint: string,
+  { accessPoint, url, origin, pathname }: ApiUrl,
   accessToken: string,
   call: Relayed,
 ): Promise<RelayResult> {
-  if (!isTrusted(accessPoint, settings.extraOrigins)) {
-    const message = `The call to ${accessPoint} was not sent: the host is not trusted.`;
-    throw new AdobeError('untrusted_host', 'UNTRUSTED_HOST', message);
-  }
-  const base = new URL(`${accessPoint}api/rest/v6/`);
   const headers = headersToAdobe(call.headers, accessToken, randomUUID());
   const options = {
-    origin: base.origin,
-    path: base.pathname + call.path,
+    origin,
+    path: pathname + call.path,
     method: call.method,
     headers,
     body: Buffer.isBuffer(call.body) ? call.body : expendableCopy(call.body),
@@ -61,7 +85,7 @@ export async function relay(
 
   try {
     const refused = await sendWithRetries(
-      dispatcherFor(settings.proxyRules, base),
+      dispatcherFor(settings.proxyRules, url),
       options,
       accessToken,
       call,
@@ -75,7 +99,7 @@ export async function relay(
     return { kind: 'refused', refusal };
   } catch (error) {
     const { code, neverSent } = toNetworkFailure(error);
-    if (!call.signal.aborted) report('adobe_unavailable', code);
+    if (!call.caller.hasLeft) report('adobe_unavailable', code);
     throw new AdobeError('adobe_unavailable', code, `The call to ${accessPoint} failed: ${code}.`, {
       neverSent,
     });
@@ -100,7 +124,7 @@ async function sendWithRetries(
   for (let tries = 1; ; tries++) {
     try {
       return await new Promise((resolve, reject) => {
-        dispatcher.dispatch(options, answerHandler(accessToken, call, resolve, reject));
+        dispatcher.dispatch(options, answerHandler(accessToken, call.caller, resolve, reject));
       });
     } catch (error) {
       if (!isRepeatable || tries === MOST_TRIES_OF_A_READ || !isLostIdleConnection(error as Error))
@@ -112,7 +136,7 @@ async function sendWithRetries(
 /** Holds an error and resolves to it. Any other answer is streamed to the caller, and resolves as it begins. */
 function answerHandler(
   accessToken: string,
-  call: Relayed,
+  caller: Caller,
   resolve: (held: HeldAnswer | undefined) => void,
   reject: (error: Error) => void,
 ): Dispatcher.DispatchHandler {
@@ -124,9 +148,8 @@ function answerHandler(
 
   return {
     onRequestStart(controller) {
-      const abort = () => controller.abort(new NetworkFailure('CALLER_LEFT'));
-      if (call.signal.aborted) abort();
-      else call.signal.addEventListener('abort', abort);
+      caller.onLeaving = () => controller.abort(new NetworkFailure('CALLER_LEFT'));
+      if (caller.hasLeft) caller.onLeaving();
     },
 
     onResponseStart(controller, statusCode, given) {
@@ -134,7 +157,7 @@ function answerHandler(
       status = statusCode;
       headers = headersFromAdobe(given, accessToken);
       if (status >= 400) return;
-      toCaller = call.startAnswer(status, headers).on('drain', () => controller.resume());
+      toCaller = caller.startAnswer(status, headers).on('drain', () => controller.resume());
       resolve(undefined);
     },
 
@@ -157,7 +180,7 @@ function answerHandler(
       if (!toCaller) reject(error);
       // These may state the length of the body that they leave out, which undici takes for a reply cut short.
       else if (STATUSES_WITHOUT_BODY.includes(status)) toCaller.end();
-      else call.breakAnswer();
+      else caller.breakAnswer();
     },
   };
 }

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import rateLimit from '@fastify/rate-limit';
 import Fastify, { LogController, type FastifyBaseLogger } from 'fastify';
 import { serializerCompiler, type ZodTypeProvider } from 'fastify-type-provider-zod';
+import type { Logger } from 'pino';
 import type { z } from 'zod';
 import { codecRoutes } from './ops/codec-routes.js';
 import { consoleRoutes } from './console/routes.js';
@@ -53,7 +54,7 @@ export async function createServer(
   app.setErrorHandler(sendProblem);
   acceptJsonBodies(app);
   refuseUnknownRoutes(app);
-  logRequests(app);
+  logRequests(app, deps.log);
   closePromptly(app, deps.settings.stopWithinMs);
   stayBelowPathPrefix(app, publicUrl);
 
@@ -97,13 +98,16 @@ function refuseUnknownRoutes(app: App) {
 }
 
 /** Logs the route and never the URL, which can hold a link's token or an authorization code. */
-function logRequests(app: App) {
-  app.addHook('onResponse', (request, { statusCode, elapsedTime }, done) => {
+function logRequests(app: App, logger: Logger) {
+  app.addHook('onResponse', (request, reply, done) => {
+    const { statusCode } = reply;
+    const level = request.method === 'GET' && statusCode < 400 ? 'debug' : 'info';
+    if (!logger.isLevelEnabled(level)) return done();
+
     const { log, method, routeOptions, actor } = request;
-    const level = method === 'GET' && statusCode < 400 ? 'debug' : 'info';
     const customerId = request.customerId ?? (request.params as { id?: string } | undefined)?.id;
     log[level](
-      { customerId, keyId: actor?.id, ms: Math.round(elapsedTime) },
+      { customerId, keyId: actor?.id, ms: Math.round(reply.elapsedTime) },
       `${method} ${routeOptions.url ?? '(no route)'} ${statusCode}`,
     );
     done();

@@ -1,9 +1,11 @@
 // Who may call: API keys, and the console's sessions.
 import { timingSafeEqual } from 'node:crypto';
+import { remembering } from '../contract/remembering.js';
 import { SCOPES, type Scope } from '../contract/scopes.js';
 import { fingerprint, randomSecret } from '../crypto/secrets.js';
 import type { Actor } from '../store/actions.js';
 import * as apiKeys from '../store/api-keys.js';
+import { findLiveApiKey } from '../store/request-checks.js';
 import { addSession, deleteSession, findSession } from '../store/sessions.js';
 import type { Dependencies } from './dependencies.js';
 
@@ -12,13 +14,15 @@ export const COMMAND_LINE: Actor = { id: 'cli', name: 'The command line' };
 /** The key in the setting of that name. It is not stored, and may do anything. */
 const KEY_FROM_SETTINGS: apiKeys.LiveApiKey = { id: 'API_KEY', name: 'API_KEY', scopes: [...SCOPES] };
 
-async function findKeyByHash(
+const hashOfKeyFromSettings = remembering((key) => Buffer.from(fingerprint(key)));
+
+function findKeyByHash(
   { db, settings }: Dependencies,
   keyHash: string,
 ): Promise<apiKeys.LiveApiKey | undefined> {
   const isFromSettings =
-    settings.apiKey && timingSafeEqual(Buffer.from(keyHash), Buffer.from(fingerprint(settings.apiKey)));
-  return isFromSettings ? KEY_FROM_SETTINGS : apiKeys.findLiveApiKey(db, keyHash);
+    settings.apiKey && timingSafeEqual(Buffer.from(keyHash), hashOfKeyFromSettings(settings.apiKey));
+  return isFromSettings ? Promise.resolve(KEY_FROM_SETTINGS) : findLiveApiKey(db, keyHash);
 }
 
 /** Nothing if the key is unknown or revoked. */

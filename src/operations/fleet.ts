@@ -9,11 +9,10 @@ import {
   listNeedingAttention,
   measureRefreshes,
   measureWebhooks,
-  refreshesByHour,
   type CustomerCount,
-  type HourOfRefreshes,
   type RefreshHealth,
 } from '../store/fleet.js';
+import { refreshesByHour, type HourOfRefreshes } from '../store/refresh-counts.js';
 import type { FleetMeasures } from '../telemetry/metrics.js';
 import { refreshSchedule } from '../tokens/schedule.js';
 import type { Dependencies } from './dependencies.js';
@@ -35,6 +34,7 @@ function measureRefreshHealth({ db, settings, now }: Dependencies): Promise<Refr
 
 export async function readOverview(deps: Dependencies, mostShown: number): Promise<Overview> {
   const { db, settings } = deps;
+  await deps.refreshCounter.flush();
   const [counts, attention, hours, refreshes, registration] = await Promise.all([
     countCustomers(db),
     listNeedingAttention(db, WORST_FIRST, mostShown),

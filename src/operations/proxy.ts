@@ -5,7 +5,7 @@ import type { Platform } from '../contract/platform.js';
 import { PLATFORM_SUPPORT } from '../platforms/index.js';
 import type { ServedToken } from '../tokens/reading.js';
 import type { Dependencies } from './dependencies.js';
-import { readToken, readTokenByPlatform } from './tokens.js';
+import { checkKeptToken, readToken, readTokenByPlatform, type KeptTokenCheck } from './tokens.js';
 
 const hasATokenForEachUser = (platform: Platform) => PLATFORM_SUPPORT[platform].users !== undefined;
 
@@ -14,7 +14,15 @@ export async function readTokenToActAs(
   deps: Dependencies,
   id: string,
   user: string,
+  earlyCheck?: KeptTokenCheck,
 ): Promise<{ served: ServedToken; isUsersOwn: boolean }> {
+  const [usersOwn, customers] = await Promise.all([
+    checkKeptToken(deps, id, user),
+    earlyCheck ?? checkKeptToken(deps, id),
+  ]);
+  if (usersOwn) return { served: usersOwn, isUsersOwn: true };
+  if (customers && !hasATokenForEachUser(customers.platform)) return { served: customers, isUsersOwn: false };
+
   const served = await readTokenByPlatform(deps, id, (platform) =>
     hasATokenForEachUser(platform) ? { user } : {},
   );

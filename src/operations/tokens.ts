@@ -3,7 +3,9 @@ import { PLATFORMS, type Platform } from '../contract/platform.js';
 import { explain } from '../contract/reasons.js';
 import { PLATFORM_SUPPORT } from '../platforms/index.js';
 import { addAction, type Actor } from '../store/actions.js';
+import type { KeptToken } from '../tokens/kept.js';
 import type { Reading, ServedToken, TokenRequest } from '../tokens/reading.js';
+import { isFresh } from '../tokens/schedule.js';
 import { LONGEST_WAIT_MS } from '../tokens/serve-or-renew.js';
 import { requireCustomer } from './customers.js';
 import type { Dependencies } from './dependencies.js';
@@ -12,9 +14,24 @@ import { customerNotFound, invalidField, Refusal, userNotFound, wrongStatus } fr
 /** A read can lose a race with a change of platform only once for each change, so a few rounds are plenty. */
 const MOST_ROUNDS = 3;
 
+/** The check of a kept token. A route may begin it early, so that it shares a statement with the check of the key. */
+export type KeptTokenCheck = Promise<KeptToken | undefined>;
+
+export function checkKeptToken({ kept }: Dependencies, id: string, user?: string): KeptTokenCheck {
+  return kept.confirm({ id, user });
+}
+
 /** A valid token, renewed first if need be. It never waits for Temporal. */
-export function readToken(deps: Dependencies, id: string, request: TokenRequest): Promise<ServedToken> {
-  return readTokenByPlatform(deps, id, () => request);
+export async function readToken(
+  deps: Dependencies,
+  id: string,
+  request: TokenRequest,
+  earlyCheck?: KeptTokenCheck,
+): Promise<ServedToken> {
+  const { user, minTtlMs, forceRenewalIf } = request;
+  const kept = forceRenewalIf ? undefined : await (earlyCheck ?? checkKeptToken(deps, id, user));
+  const keptWillDo = kept && (!minTtlMs || isFresh(kept, deps.now(), minTtlMs));
+  return keptWillDo ? kept : readTokenByPlatform(deps, id, () => request);
 }
 
 /**
@@ -30,7 +47,12 @@ export async function readTokenByPlatform(
   let firstToAsk = deps.settings.platform;
   for (let round = 1; ; round++) {
     const { platform, reading } = await askPlatforms(deps, id, firstToAsk, requestFor);
-    if (reading.outcome === 'token') return { token: reading.token, epoch: reading.epoch, platform };
+    if (reading.outcome === 'token') {
+      const { token, epoch, terms } = reading;
+      if (terms)
+        deps.kept.keep({ id, user: requestFor(platform).user }, { token, epoch, platform, ...terms });
+      return { token, epoch, platform };
+    }
 
     const mayHaveSwitched =
       reading.outcome === 'not_connected' && (reading.status ?? 'connected') === 'connected';

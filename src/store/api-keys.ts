@@ -1,7 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { fingerprint, randomSecret } from '../crypto/secrets.js';
 import type { Scope } from '../contract/scopes.js';
-import { batched } from './batched.js';
 import type { Sql } from './database.js';
 
 export interface ApiKey {
@@ -35,16 +34,6 @@ export async function createApiKey(
 
 export const listApiKeys = (sql: Sql): Promise<ApiKey[]> =>
   sql.query<ApiKey>(`select ${COLUMNS} from api_keys order by created_at`);
-
-/** Never cached, so a revocation holds on every replica as soon as it has returned. */
-export const findLiveApiKey = batched<string, LiveApiKey>(async (sql, keyHashes) => {
-  const keys = await sql.query<LiveApiKey & { keyHash: string }>(
-    'select key_hash, id, name, scopes from api_keys where key_hash = any($1) and revoked_at is null',
-    [keyHashes],
-    'live keys',
-  );
-  return keys.map(({ keyHash, ...key }) => [keyHash, key]);
-});
 
 export async function revokeApiKey(sql: Sql, id: string): Promise<ApiKey | undefined> {
   const query = `update api_keys set revoked_at = coalesce(revoked_at, now()) where id = $1 returning ${COLUMNS}`;

@@ -8,17 +8,18 @@ interface Batch<Key, Value> {
   keys: Set<Key>;
   /** Once the statement has been sent, nobody else may join. */
   sent: boolean;
+  hasEnded: boolean;
   found: Promise<Map<Key, Value>>;
 }
 
-function waitBrieflyFor(earlier: Promise<unknown> | undefined): Promise<void> {
+function waitBrieflyFor(earlier: Promise<unknown>): Promise<void> {
   return new Promise((resolve) => {
     const timer = setTimeout(resolve, LONGEST_WAIT_MS);
     function goOn(): void {
       clearTimeout(timer);
       resolve();
     }
-    Promise.resolve(earlier).then(goOn, goOn);
+    earlier.then(goOn, goOn);
   });
 }
 
@@ -36,20 +37,20 @@ export function batched<Key, Value>(
     if (earlier && !earlier.sent) return earlier;
 
     async function send(): Promise<Map<Key, Value>> {
-      await waitBrieflyFor(earlier?.found);
-      await nextTurn();
+      // With nothing to wait for, one turn of the event loop lets the requests that came together join.
+      if (earlier && !earlier.hasEnded) await waitBrieflyFor(earlier.found);
+      else await nextTurn();
       batch.sent = true;
-      return new Map(await run(sql, [...batch.keys]));
+      return new Map(await run(sql, [...batch.keys]).finally(() => (batch.hasEnded = true)));
     }
-    const batch: Batch<Key, Value> = { keys: new Set(), sent: false, found: send() };
+    const batch: Batch<Key, Value> = { keys: new Set(), sent: false, hasEnded: false, found: send() };
     latestBatches.set(sql, batch);
     return batch;
   }
 
-  return async (sql, key) => {
+  return (sql, key) => {
     const batch = openBatch(sql);
     batch.keys.add(key);
-    const found = await batch.found;
-    return found.get(key);
+    return batch.found.then((found) => found.get(key));
   };
 }

@@ -40,6 +40,19 @@ export async function findCustomer(sql: Sql, id: string): Promise<Customer | und
   return customer;
 }
 
+/** With whether it has tokens that are yet to be verified. */
+export async function findCustomerInOnboarding(
+  sql: Sql,
+  id: string,
+): Promise<(Customer & { hasCandidate: boolean }) | undefined> {
+  const [customer] = await sql.query<Customer & { hasCandidate: boolean }>(
+    `select *, exists (select from grants where owner_id = $1 and state = 'candidate') as has_candidate
+     from customers where id = $1`,
+    [id],
+  );
+  return customer;
+}
+
 export function findCustomers(sql: Sql, ids: string[]): Promise<Customer[]> {
   return sql.query('select * from customers where id = any($1)', [ids]);
 }

@@ -2,10 +2,10 @@
 import { PLATFORMS, type Platform } from '../contract/platform.js';
 import type { Reason } from '../contract/reasons.js';
 import type { Status } from '../contract/status.js';
-import { batched } from './batched.js';
+import { addMs, msBetween, SECOND } from '../contract/time.js';
 import type { Customer } from './customers.js';
 import type { Sql } from './database.js';
-import { REFRESH_DUE_AT, type RefreshSchedule } from './needs.js';
+import type { RefreshSchedule } from './needs.js';
 
 export interface CustomerCount {
   status: Status;
@@ -65,19 +65,29 @@ export interface RefreshHealth {
   oldestUnusedSeconds: number;
 }
 
+/** A grant whose customer needs consent is refreshed on another schedule, so it does not count. */
+const GRANTS_IN_SERVICE = `grants where state = 'current'
+  and not exists (select from customers c where c.id = customer_id and status = 'needs_consent')`;
+
+/** Each part reads only the overdue or the oldest grants, so that a large fleet costs little more than a small one. */
 export async function measureRefreshes(
   sql: Sql,
-  schedule: RefreshSchedule,
+  { idleSince, keepAliveMs }: RefreshSchedule,
   now: Date,
 ): Promise<RefreshHealth> {
-  const [row] = await sql.query<{ lag: number | null; oldestUnused: number | null }>(
-    `select extract(epoch from $3 - min(${REFRESH_DUE_AT}))::float8 as lag,
-            extract(epoch from $3 - min(refreshed_at))::float8 as oldest_unused
-     from grants
-     where state = 'current' and customer_id not in (select id from customers where status = 'needs_consent')`,
-    [schedule.idleSince, schedule.keepAliveMs, now],
+  const [row] = await sql.query<Record<'inUseDueAt' | 'idleRefreshedAt' | 'oldestRefreshedAt', Date | null>>(
+    `select
+       (select min(refresh_after) from ${GRANTS_IN_SERVICE} and last_read_at > $1 and refresh_after < $3) as in_use_due_at,
+       (select min(refreshed_at) from ${GRANTS_IN_SERVICE} and last_read_at <= $1 and refreshed_at < $2) as idle_refreshed_at,
+       (select refreshed_at from ${GRANTS_IN_SERVICE} order by refreshed_at limit 1) as oldest_refreshed_at`,
+    [idleSince ?? '-infinity', addMs(now, -keepAliveMs), now],
   );
-  return { lagSeconds: Math.max(0, row?.lag ?? 0), oldestUnusedSeconds: row?.oldestUnused ?? 0 };
+  const secondsSince = (time: Date | null | undefined) => (time ? msBetween(time, now) / SECOND : 0);
+  const idleLagSeconds = secondsSince(row?.idleRefreshedAt) - keepAliveMs / SECOND;
+  return {
+    lagSeconds: Math.max(0, secondsSince(row?.inUseDueAt), idleLagSeconds),
+    oldestUnusedSeconds: secondsSince(row?.oldestRefreshedAt),
+  };
 }
 
 export async function measureWebhooks(sql: Sql): Promise<{ backlog: number; oldestSeconds: number }> {
@@ -86,33 +96,4 @@ export async function measureWebhooks(sql: Sql): Promise<{ backlog: number; olde
      from events where deliver_at is not null and deliver_until > now()`,
   );
   return { backlog: row?.count ?? 0, oldestSeconds: row?.oldest ?? 0 };
-}
-
-const addToRefreshCounts = batched<{ succeeded: boolean }, never>(async (sql, refreshes) => {
-  const succeeded = refreshes.filter((refresh) => refresh.succeeded).length;
-  await sql.query(
-    `insert into refresh_counts as c values (date_trunc('hour', now(), 'UTC'), $1, $2)
-     on conflict (hour) do update set succeeded = c.succeeded + $1, failed = c.failed + $2`,
-    [succeeded, refreshes.length - succeeded],
-  );
-  return [];
-});
-
-/** Never fails: the count is only for the console's chart. */
-export async function countRefresh(sql: Sql, refresh: { succeeded: boolean }): Promise<void> {
-  await addToRefreshCounts(sql, refresh).catch(() => undefined);
-}
-
-export interface HourOfRefreshes {
-  hour: Date;
-  succeeded: number;
-  failed: number;
-}
-
-export function refreshesByHour(sql: Sql): Promise<HourOfRefreshes[]> {
-  return sql.query(
-    `select hour, coalesce(succeeded, 0) as succeeded, coalesce(failed, 0) as failed
-     from generate_series(date_trunc('hour', now(), 'UTC') - interval '23 hours', now(), '1 hour') hour
-     left join refresh_counts using (hour) order by hour`,
-  );
 }

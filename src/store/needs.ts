@@ -32,7 +32,7 @@ export interface RefreshSchedule {
 }
 
 /** In a query whose first two parameters are the schedule's. */
-export const REFRESH_DUE_AT = `case when $1::timestamptz is null or last_read_at > $1 then refresh_after
+const REFRESH_DUE_AT = `case when $1::timestamptz is null or last_read_at > $1 then refresh_after
   else refreshed_at + $2 * interval '1 ms' end`;
 
 /** The ids with a grant that should have been refreshed or revoked by this time, longest overdue first. */

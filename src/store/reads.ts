@@ -1,6 +1,7 @@
 import { batched } from './batched.js';
 import { DatabaseUnavailable, type Sql } from './database.js';
 import type { Grant } from './grants.js';
+import { stampSql, type Stamp } from './stamps.js';
 
 type Times = 'lastReadAt' | 'refreshedAt' | 'expiresAt';
 
@@ -13,13 +14,17 @@ export interface ServableGrant extends Pick<
   shard: string;
 }
 
+export interface StampedGrant extends ServableGrant {
+  stamp: Stamp;
+}
+
 // Times come as numbers, because parsing timestamps would be the largest part of a read.
 const inMs = (column: string) => `round(date_part('epoch', ${column}) * 1000) as ${column}`;
 
 /** The current grant of a customer that is connected. */
-export const findServableGrant = batched<string, ServableGrant>(async (sql, customerIds) => {
-  const rows = await sql.query<Omit<ServableGrant, Times> & Record<Times, number>>(
-    `select g.id, customer_id, access_token, g.api_access_point, g.web_access_point, shard, epoch,
+export const findServableGrant = batched<string, StampedGrant>(async (sql, customerIds) => {
+  const rows = await sql.query<Omit<StampedGrant, Times> & Record<Times, number>>(
+    `select ${stampSql('grants', 'g')} as stamp, g.id, customer_id, access_token, g.api_access_point, g.web_access_point, shard, epoch,
        ${inMs('last_read_at')}, ${inMs('refreshed_at')}, ${inMs('expires_at')}
      from grants g join customers c on c.id = customer_id
      where customer_id = any($1) and state = 'current' and status = 'connected'`,

@@ -4,6 +4,7 @@ import type { Status } from '../contract/status.js';
 import type { Keyring } from '../crypto/keyring.js';
 import type { Sql } from './database.js';
 import { LEASE_IS_FREE, NO_FAILURE, withOneMoreFailure, type Failure, type Renewable } from './renewals.js';
+import { stampSql, type Stamp } from './stamps.js';
 import { updateRow } from './update-row.js';
 
 /** A user of a customer on Embed 2.0. One that has had no token yet has the times of one that is long expired. */
@@ -50,6 +51,7 @@ export interface UserOfCustomer extends User {
   webAccessPoint: string | null;
   locateAfter: Date | null;
   isTheAdmin: boolean;
+  stamp: Stamp;
 }
 
 /**
@@ -63,7 +65,7 @@ export async function findUser(
 ): Promise<{ status: Status; user: UserOfCustomer | undefined } | undefined> {
   const [row] = await sql.query<UserOfCustomer | { id: null; status: Status }>(
     `select ${COLUMNS}, status, epoch, shard, api_access_point, web_access_point, locate_after,
-       email = request #>> '{admin,email}' as is_the_admin
+       email = request #>> '{admin,email}' as is_the_admin, ${stampSql('users', 'u')} as stamp
      from customers c left join users u on customer_id = c.id
        and (coalesce($2, request #>> '{admin,email}') in (email, address) or u.user_id = $3)
      where c.id = $1 and platform = 'embed2'`,

@@ -1,10 +1,13 @@
 import { Counter, Gauge, Registry } from 'prom-client';
 import { shardOf } from '../acrobat-sign/hosts.js';
 import { REASONS, type Reason } from '../contract/reasons.js';
+import { remembering } from '../contract/remembering.js';
 import { STATUSES, type Status } from '../contract/status.js';
 
 /** A callback can name any host of Adobe's, and must not be able to make labels without end. */
 const MOST_SHARDS = 50;
+
+const rememberedShardOf = remembering(shardOf);
 
 /** Read from Postgres at each scrape, so they are the same from every replica. */
 export interface FleetMeasures {
@@ -48,7 +51,7 @@ export function createMetrics(): Metrics {
     countPostgresError: () => postgresErrors.inc(),
 
     countCall(operation, accessPoint, outcome) {
-      const shard = shardOf(accessPoint);
+      const shard = rememberedShardOf(accessPoint);
       if (shards.size < MOST_SHARDS) shards.add(shard);
       adobeCalls.inc({ operation, shard: shards.has(shard) ? shard : 'other', outcome });
     },

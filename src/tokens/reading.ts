@@ -4,7 +4,8 @@ import type { Status } from '../contract/status.js';
 import { addMs, msBetween, SECOND } from '../contract/time.js';
 import type { TokenView } from '../contract/views.js';
 import type { Renewable } from '../store/renewals.js';
-import { isFresh, lifeOf } from './schedule.js';
+import type { Stamp } from '../store/stamps.js';
+import { isFresh, lifeOf, type TokenLife } from './schedule.js';
 
 export interface TokenRequest {
   /** Whose token, if not the admin's. */
@@ -20,8 +21,15 @@ export interface ServedToken {
   epoch: string;
 }
 
+/** On what terms a token that was just read may be served again from memory: see kept.ts. */
+export interface KeepingTerms extends TokenLife {
+  stamp: Stamp;
+  /** From this time, in ms, a read has more to do than serve the token. */
+  keepUntil: number;
+}
+
 export type Reading =
-  | ({ outcome: 'token' } & ServedToken)
+  | ({ outcome: 'token'; terms?: KeepingTerms } & ServedToken)
   | { outcome: 'not_connected'; status: Status | undefined }
   | { outcome: 'no_such_user' }
   | { outcome: 'inactive_user' }

@@ -6,10 +6,15 @@ import type { Actor } from '../../store/actions.js';
 import type { App } from './app.js';
 import { Problem } from './problems.js';
 
+declare module 'fastify' {
+  interface FastifyContextConfig {
+    /** Begins a read that can share a statement with the check of the key. */
+    alongsideKeyCheck?: (request: FastifyRequest) => void;
+  }
+}
+
 /** A route's `security`. The OpenAPI text and the check both read it. */
 export const needs = (scope: Scope): { apiKey: Scope[] }[] => [{ apiKey: [scope] }];
-
-const scopeOf = (request: FastifyRequest) => request.routeOptions.schema?.security?.[0]?.apiKey?.[0];
 
 export const bearerOf = (request: FastifyRequest): string | undefined =>
   /^Bearer +(\S+)$/i.exec(request.headers.authorization ?? '')?.[1];
@@ -24,9 +29,11 @@ export function actorOf({ actor }: FastifyRequest): Actor {
 export function requireKeys(app: App, deps: Dependencies): void {
   app.addHook('onRequest', async (request, reply) => {
     reply.header('cache-control', 'no-store');
-    const scope = scopeOf(request);
+    const { schema, config } = request.routeOptions;
+    const scope = schema?.security?.[0]?.apiKey?.[0];
     // Adobe's SDK sends its token, which through the proxy is our key, under a header of its own.
     const given = bearerOf(request) ?? (scope === 'proxy' ? request.headers['access-token'] : undefined);
+    if (given) config.alongsideKeyCheck?.(request);
     const key = typeof given === 'string' ? await findKey(deps, given) : undefined;
     if (!key) {
       reply.header('www-authenticate', 'Bearer');

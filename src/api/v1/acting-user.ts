@@ -3,7 +3,7 @@ import { UserName } from '../../contract/queries.js';
 import type { Dependencies } from '../../operations/dependencies.js';
 import { invalidField } from '../../operations/errors.js';
 import { readTokenToActAs } from '../../operations/proxy.js';
-import { readToken } from '../../operations/tokens.js';
+import { readToken, type KeptTokenCheck } from '../../operations/tokens.js';
 import type { ServedToken } from '../../tokens/reading.js';
 
 /**
@@ -15,13 +15,13 @@ export async function actingUser(
   deps: Dependencies,
   customerId: string,
   { path, headers }: Pick<Relayed, 'path' | 'headers'>,
+  earlyCheck: KeptTokenCheck | undefined,
 ): Promise<Pick<Relayed, 'path' | 'headers'> & { user?: string; served: ServedToken }> {
   const [resource = '', query = ''] = path.split(/\?(.*)/);
-  const { 'x-api-user': header, ...otherHeaders } = headers;
-  const inQuery = new URLSearchParams(query).getAll('user');
-  const names = [...inQuery, ...[header ?? []].flat().map((value) => value.replace(/^(email|userid):/i, ''))];
-  if (names.length === 0) return { path, headers, served: await readToken(deps, customerId, {}) };
+  const names = usersNamedIn(query, headers['x-api-user']);
+  if (names.length === 0) return { path, headers, served: await readToken(deps, customerId, {}, earlyCheck) };
 
+  const { 'x-api-user': header, ...otherHeaders } = headers;
   const user = names.length === 1 && UserName.safeParse(names[0]).data;
   if (!user || !/^[\x21-\x7e]+$/.test(user))
     throw invalidField('user', 'must be one email or user id, given once, in ?user= or in x-api-user');
@@ -29,8 +29,14 @@ export async function actingUser(
   const others = query.split('&').filter((part) => part && !new URLSearchParams(part).has('user'));
   const onward = others.length > 0 ? `${resource}?${others.join('&')}` : resource;
 
-  const { served, isUsersOwn } = await readTokenToActAs(deps, customerId, user);
+  const { served, isUsersOwn } = await readTokenToActAs(deps, customerId, user, earlyCheck);
   if (isUsersOwn) return { path: onward, headers: otherHeaders, user, served };
   const asHeader = header ?? `${user.includes('@') ? 'email' : 'userid'}:${user}`;
   return { path: onward, headers: { ...otherHeaders, 'x-api-user': asHeader }, served };
+}
+
+function usersNamedIn(query: string, header: string | string[] | undefined): string[] {
+  const inQuery = query ? new URLSearchParams(query).getAll('user') : [];
+  if (header === undefined) return inQuery;
+  return [...inQuery, ...[header].flat().map((value) => value.replace(/^(email|userid):/i, ''))];
 }

@@ -3,28 +3,31 @@ import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:
 import { finished, type Readable } from 'node:stream';
 import type { FastifyReply } from 'fastify';
 import type { AdobeRefusal } from '../../acrobat-sign/relay-refusal.js';
-import type { Relayed } from '../../acrobat-sign/relay.js';
+import type { Caller } from '../../acrobat-sign/relay.js';
 import { invalidField } from '../../operations/errors.js';
 
 /** A body up to this size is held in memory, so that it can be sent twice. */
 const LARGEST_HELD_BODY = 1024 * 1024;
 const NO_BODY = Buffer.alloc(0);
 
-export function answerChannel(reply: FastifyReply): Pick<Relayed, 'signal' | 'startAnswer' | 'breakAnswer'> {
+export function callerOf(reply: FastifyReply): Caller {
   const request = reply.request.raw;
   const response = reply.raw;
-  const callerLeft = new AbortController();
-  if (response.destroyed) callerLeft.abort();
-  response.once('close', () => {
-    if (!response.writableFinished || !request.complete) callerLeft.abort();
-    discardRestOfUpload(request);
-  });
-  return {
-    signal: callerLeft.signal,
+  const caller: Caller = {
+    hasLeft: response.destroyed,
+    onLeaving: undefined,
     startAnswer: (status, headers) => startAnswer(reply, status, headers),
     // An HTTP/1.0 caller, as nginx is by default, would take an orderly close for the end of the body.
     breakAnswer: () => request.socket.resetAndDestroy(),
   };
+  response.on('close', () => {
+    if (!response.writableFinished || !request.complete) {
+      caller.hasLeft = true;
+      caller.onLeaving?.();
+    }
+    if (!request.readableEnded) discardRestOfUpload(request);
+  });
+  return caller;
 }
 
 export function sendRefusal(reply: FastifyReply, { status, headers, body }: AdobeRefusal): void {
@@ -47,12 +50,17 @@ function discardRestOfUpload(request: IncomingMessage): void {
 }
 
 function startAnswer(reply: FastifyReply, status: number, headers: IncomingHttpHeaders): ServerResponse {
-  // Node re-encodes a Content-Disposition that follows Content-Length, which garbles a name that is not ASCII.
-  const { 'content-length': length, ...others } = headers;
-  const lengthLast = length === undefined ? others : { ...others, 'content-length': length };
-  const response = reply.raw.writeHead(status, lengthLast);
+  const response = reply.raw.writeHead(
+    status,
+    'content-disposition' in headers ? lengthLast(headers) : headers,
+  );
   reply.hijack();
   return response;
+}
+
+/** Node re-encodes a Content-Disposition that follows Content-Length, which garbles a name that is not ASCII. */
+function lengthLast({ 'content-length': length, ...others }: IncomingHttpHeaders): IncomingHttpHeaders {
+  return length === undefined ? others : { ...others, 'content-length': length };
 }
 
 /** The whole of a small body. Of a large one, a stream that still starts at its first byte. */

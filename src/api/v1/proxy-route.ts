@@ -10,7 +10,11 @@ import { needs } from '../http/access.js';
 import type { App } from '../http/app.js';
 import { Problem } from '../http/problems.js';
 import { actingUser } from './acting-user.js';
-import { answerChannel, holdIfSmall, sendRefusal } from './proxy-exchange.js';
+import { beginTokenCheck } from './early-token-check.js';
+import { callerOf, holdIfSmall, sendRefusal } from './proxy-exchange.js';
+
+/** `/v1/customers/{id}/sign/`, however its letters are encoded. */
+const FIRST_FOUR_SEGMENTS = /^(?:[^/]*(?:\/|$)){5}/;
 
 const UNTRUSTED_HOST = explain({
   platform: 'oauth',
@@ -29,12 +33,14 @@ export function proxyRoute(app: App, deps: Dependencies): void {
     url: '/customers/:id/sign/*',
     // It is described in openapi/proxy.ts.
     schema: { hide: true, security: needs('proxy'), params: IdParams },
-    async handler({ params: { id }, raw, method, url }, reply) {
-      const path = pathWithinApi(afterSignSegment(url));
-      if (path === undefined) throw invalidField('path', 'must stay below api/rest/v6/');
-      const { user, served, ...onward } = await actingUser(deps, id, { path, headers: raw.headers });
+    config: { alongsideKeyCheck: (request) => beginTokenCheck(deps, request) },
+    async handler({ params: { id }, raw, method, url, earlyTokenCheck }, reply) {
+      const asGiven = pathWithinApi(afterSignSegment(url));
+      if (asGiven === undefined) throw invalidField('path', 'must stay below api/rest/v6/');
+      const given = { path: asGiven, headers: raw.headers };
+      const { user, served, path, headers } = await actingUser(deps, id, given, earlyTokenCheck);
 
-      const call = { method, ...onward, ...answerChannel(reply), body: await holdIfSmall(raw) };
+      const call = { method, path, headers, caller: callerOf(reply), body: await holdIfSmall(raw) };
       const result = await relayForCustomer(deps, throttled, { customerId: id, user, call }, served).catch(
         (error: unknown) => {
           throw error instanceof AdobeError ? toGatewayProblem(error) : error;
@@ -57,7 +63,7 @@ function leaveBodiesUnread(app: App): void {
 
 /** The router's own wildcard is decoded, and Adobe must get the URL as it was written. */
 function afterSignSegment(url: string): string {
-  return url.split('/').slice('/v1/customers/:id/sign'.split('/').length).join('/');
+  return url.replace(FIRST_FOUR_SEGMENTS, '');
 }
 
 function toGatewayProblem({ reason, code, message, outcomeUnknown }: AdobeError): Problem {

@@ -7,6 +7,7 @@ import { readToken, refreshToken } from '../../operations/tokens.js';
 import { actorOf, needs } from '../http/access.js';
 import type { App } from '../http/app.js';
 import { problems } from '../http/problems.js';
+import { beginTokenCheck } from './early-token-check.js';
 
 const tags = ['Tokens'];
 
@@ -34,11 +35,22 @@ export function tokenRoutes(app: App, deps: Dependencies): void {
         }),
         response,
       },
+      config: {
+        alongsideKeyCheck(request) {
+          const { user } = request.query as { user?: unknown };
+          if (user === undefined || typeof user === 'string') beginTokenCheck(deps, request, user?.trim());
+        },
+      },
       // Checking our own reply against its schema would be a twentieth of each read.
       serializerCompiler: () => JSON.stringify,
     },
-    async ({ params, query: { user, minTtl = 0 } }) => {
-      const { token } = await readToken(deps, params.id, { user, minTtlMs: minTtl * SECOND });
+    async ({ params, query: { user, minTtl = 0 }, earlyTokenCheck }) => {
+      const { token } = await readToken(
+        deps,
+        params.id,
+        { user, minTtlMs: minTtl * SECOND },
+        earlyTokenCheck,
+      );
       return token;
     },
   );

@@ -1,6 +1,6 @@
 import { PassThrough } from 'node:stream';
 import { AdobeError, classifyAny } from '../../acrobat-sign/errors.js';
-import { relay } from '../../acrobat-sign/relay.js';
+import { createRelay, type Caller } from '../../acrobat-sign/relay.js';
 import type { AdobeRefusal } from '../../acrobat-sign/relay-refusal.js';
 import type { TransportSettings } from '../../acrobat-sign/transport.js';
 import type { Inquiry } from './inquiry.js';
@@ -13,23 +13,19 @@ export interface Proxy {
 /** `settings` are those that the inquiry listens to. */
 export function openProxy(settings: TransportSettings, accessPoint: string, scopes: string): Proxy {
   const resource = scopes.includes('agreement_read') ? 'agreements' : 'users/me';
+  const relay = createRelay(settings);
   let reads = 0;
 
   return {
     async read(accessToken) {
       reads += 1;
-      const result = await relay(settings, accessPoint, accessToken, {
+      const result = await relay(accessPoint, accessToken, {
         method: 'GET',
         // Adobe caps identical GETs, at one in ten minutes on some plans.
         path: `${resource}?pageSize=${reads}`,
         headers: {},
         body: Buffer.alloc(0),
-        signal: AbortSignal.timeout(settings.timeoutMs),
-        startAnswer(status) {
-          settings.onReply?.({ status, fields: [] });
-          return new PassThrough().resume();
-        },
-        breakAnswer: () => undefined,
+        caller: impatientCaller(settings),
       });
       if (result.kind === 'answered') return undefined;
 
@@ -40,6 +36,25 @@ export function openProxy(settings: TransportSettings, accessPoint: string, scop
       return result.refusal;
     },
   };
+}
+
+/** It notes the answer's status, discards its body, and leaves when any other call would time out. */
+function impatientCaller({ timeoutMs, onReply }: TransportSettings): Caller {
+  const caller: Caller = {
+    hasLeft: false,
+    onLeaving: undefined,
+    startAnswer(status) {
+      onReply?.({ status, fields: [] });
+      return new PassThrough().resume();
+    },
+    breakAnswer: () => undefined,
+  };
+  function leave(): void {
+    caller.hasLeft = true;
+    caller.onLeaving?.();
+  }
+  setTimeout(leave, timeoutMs).unref();
+  return caller;
 }
 
 /** Adobe's code is shown only if the proxy knows it, as any other text could repeat a token. */

@@ -5,6 +5,7 @@ import { onboardingId } from '../../contract/workflows.js';
 import { admit, markRunStarted } from '../../customers/transitions.js';
 import { withCustomer, type Customer } from '../../store/customers.js';
 import { findLastErasure } from '../../store/events.js';
+import { findCandidates } from '../../store/grants.js';
 import { customerConflict, requireConfiguredPlatform } from '../admit.js';
 import { invalidRequest, Refusal } from '../errors.js';
 import { snapshotOf, type StepDependencies } from './step.js';
@@ -23,7 +24,8 @@ export async function registerRun(
   run: StartedRun,
 ): Promise<CustomerSnapshot> {
   const customer = (await takeUpStoredCustomer(deps, input, run)) ?? (await admitInput(deps, input, run));
-  return snapshotOf(deps, customer);
+  const candidates = await findCandidates(deps.db, customer.id);
+  return snapshotOf(deps, { ...customer, hasCandidate: candidates.length > 0 });
 }
 
 /** Nothing unless the input is the id of a stored customer. */

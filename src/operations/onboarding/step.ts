@@ -5,8 +5,7 @@ import { explain } from '../../contract/reasons.js';
 import type { Status } from '../../contract/status.js';
 import { isInEpoch, withCustomerInEpoch } from '../../customers/epoch.js';
 import { recordReason } from '../../customers/transitions.js';
-import { findCustomer, type Customer } from '../../store/customers.js';
-import { findCandidates } from '../../store/grants.js';
+import { findCustomer, findCustomerInOnboarding, type Customer } from '../../store/customers.js';
 import { reportFailure } from '../../tokens/failures.js';
 import type { Dependencies } from '../dependencies.js';
 import { Refusal } from '../errors.js';
@@ -43,12 +42,11 @@ export async function findRunsCustomer(
   return isInEpoch(customer, epoch ?? customer.epoch) ? customer : undefined;
 }
 
-export async function snapshotOf(
-  { db, searchable }: StepDependencies,
-  customer: Customer,
-): Promise<CustomerSnapshot> {
+export function snapshotOf(
+  { searchable }: StepDependencies,
+  customer: Customer & { hasCandidate: boolean },
+): CustomerSnapshot {
   const { id, epoch, platform, status, shard, reason, adobeCode } = customer;
-  const candidates = await findCandidates(db, id);
   const snapshot: CustomerSnapshot = {
     id,
     epoch,
@@ -58,7 +56,7 @@ export async function snapshotOf(
     reason,
     searchable,
     wantsConsent: STATUSES_THAT_WANT_CONSENT.includes(status),
-    unconfirmed: candidates.length > 0,
+    unconfirmed: customer.hasCandidate,
   };
   if (status === 'failed')
     snapshot.failure = { type: adobeCode ?? reason ?? status, message: explain(customer) };
@@ -67,7 +65,8 @@ export async function snapshotOf(
 
 /** A run whose epoch is over is told that it has nothing left to do. It learns nothing of who has the id now. */
 export async function takeSnapshot(deps: StepDependencies, run: Run): Promise<CustomerSnapshot> {
-  const customer = await requireStoredCustomer(deps, run.id);
+  const customer = await findCustomerInOnboarding(deps.db, run.id);
+  if (!customer) throw customerErased();
   if (isInEpoch(customer, run.epoch ?? customer.epoch)) return snapshotOf(deps, customer);
   return {
     id: run.id,

@@ -3,7 +3,6 @@ import type { Status } from '../../contract/status.js';
 import { addMs } from '../../contract/time.js';
 import { markTokenRenewed, recordPlace, recordReason } from '../../customers/transitions.js';
 import { withCustomer } from '../../store/customers.js';
-import { countRefresh } from '../../store/fleet.js';
 import { claimShardLookUp } from '../../store/look-ups.js';
 import {
   findUser,
@@ -74,7 +73,9 @@ function serve(user: UserWithToken): Reading {
     webAccessPoint,
     shard,
   };
-  return { outcome: 'token', token, epoch };
+  const { stamp, refreshedAt } = user;
+  const terms = { stamp, refreshedAt, expiresAt: user.expiresAt, keepUntil: Infinity };
+  return { outcome: 'token', token, epoch, terms };
 }
 
 /** One user that Adobe refuses is not the whole customer's trouble. */
@@ -92,10 +93,10 @@ async function renewUserToken(
   if (!(await takeUserLease(deps.db, user, LONGEST_WAIT_MS, allowanceUsedUntil))) return false;
   try {
     await mintAndStore(deps, user, forceLookUp);
-    await countRefresh(deps.db, { succeeded: true });
+    deps.refreshCounter.count({ succeeded: true });
   } catch (error) {
     await recordFailure(deps, user, error);
-    await countRefresh(deps.db, { succeeded: false });
+    deps.refreshCounter.count({ succeeded: false });
   }
   return true;
 }

@@ -3,9 +3,9 @@ import { MINUTE, msBetween } from '../../contract/time.js';
 import { withCustomerInEpoch } from '../../customers/epoch.js';
 import { recordReason } from '../../customers/transitions.js';
 import { findCurrentGrant, openToken, type CustomerAndGrant, type Grant } from '../../store/grants.js';
-import { findServableGrant, markRead, type ServableGrant } from '../../store/reads.js';
+import { findServableGrant, markRead, type ServableGrant, type StampedGrant } from '../../store/reads.js';
 import { reportFailure } from '../../tokens/failures.js';
-import type { Reading, TokenRequest } from '../../tokens/reading.js';
+import type { KeepingTerms, Reading, TokenRequest } from '../../tokens/reading.js';
 import { isFresh } from '../../tokens/schedule.js';
 import { serveOrRenew } from '../../tokens/serve-or-renew.js';
 import type { OAuthDependencies } from './dependencies.js';
@@ -21,12 +21,12 @@ export async function readGrantToken(
   id: string,
   request: TokenRequest,
 ): Promise<Reading | undefined> {
-  // Nearly every read ends here, after one query that it shares with other readers.
+  // Nearly every read that finds no kept token ends here, after one query that it shares with other readers.
   const servable = request.user ? undefined : await findServableGrant(deps.db, id);
   if (servable) {
     await markInUse(deps, servable);
     const willDo = isFresh(servable, deps.now(), request.minTtlMs) && !request.forceRenewalIf?.(servable);
-    if (willDo) return serve(deps, servable);
+    if (willDo) return serve(deps, servable, keepingTermsOf(servable, deps.settings.idleAfterMs));
   }
 
   const found = await findCurrentGrant(deps.db, id);
@@ -53,12 +53,22 @@ function servableGrantOf({ grant, epoch }: CustomerAndGrant): (Grant & ServableG
   return grant && { ...grant, epoch, shard: shardOf(grant.apiAccessPoint) };
 }
 
-/** Writes once in a token's life, unless customers go idle sooner than tokens expire. */
+/** A grant is marked as read once in a token's life, unless customers go idle sooner than tokens expire. */
+function nextMarkAt({ lastReadAt, refreshedAt }: ServableGrant, idleAfterMs: number): number {
+  const isReadSinceRefresh = lastReadAt >= refreshedAt;
+  return isReadSinceRefresh ? lastReadAt.getTime() + idleAfterMs / 2 : -Infinity;
+}
+
+/** A kept token is served with no mark, so it is kept only until the next is due. */
+function keepingTermsOf(grant: StampedGrant, idleAfterMs: number): KeepingTerms {
+  const { stamp, refreshedAt, expiresAt } = grant;
+  return { stamp, refreshedAt, expiresAt, keepUntil: nextMarkAt(grant, idleAfterMs) };
+}
+
 async function markInUse(deps: OAuthDependencies, grant: ServableGrant): Promise<void> {
   const { db, now, settings } = deps;
+  if (now().getTime() <= nextMarkAt(grant, settings.idleAfterMs)) return;
   const unreadMs = msBetween(grant.lastReadAt, now());
-  const readSinceRefresh = grant.lastReadAt >= grant.refreshedAt;
-  if (readSinceRefresh && unreadMs <= settings.idleAfterMs / 2) return;
   await markRead(db, { grant, now: now() });
 
   // An idle customer's workflow sleeps for a week. If the token has expired, its refresh will wake the workflow.
@@ -66,7 +76,11 @@ async function markInUse(deps: OAuthDependencies, grant: ServableGrant): Promise
   if (wasIdle && grant.expiresAt > now()) wakeInBackground(deps, grant.customerId);
 }
 
-async function serve({ db, keyring, log }: OAuthDependencies, grant: ServableGrant): Promise<Reading> {
+async function serve(
+  { db, keyring, log }: OAuthDependencies,
+  grant: ServableGrant,
+  terms?: KeepingTerms,
+): Promise<Reading> {
   const { customerId, epoch, apiAccessPoint, webAccessPoint, shard } = grant;
   try {
     const accessToken = openToken(keyring, grant, 'accessToken');
@@ -79,7 +93,7 @@ async function serve({ db, keyring, log }: OAuthDependencies, grant: ServableGra
       webAccessPoint,
       shard,
     };
-    return { outcome: 'token', token, epoch };
+    return { outcome: 'token', token, epoch, terms };
   } catch (error) {
     const cause = reportFailure(log, customerId, error);
     await withCustomerInEpoch(db, { id: customerId, epoch }, (tx, customer) =>

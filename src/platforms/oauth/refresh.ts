@@ -3,7 +3,6 @@ import { addMs } from '../../contract/time.js';
 import { markTokenRenewed } from '../../customers/transitions.js';
 import { withCustomer } from '../../store/customers.js';
 import type { Database } from '../../store/database.js';
-import { countRefresh } from '../../store/fleet.js';
 import {
   saveLocation,
   saveTokens,
@@ -49,7 +48,7 @@ export async function refreshGrant(
     }
   }
   const outcome = await withLease(deps.db, grant, refresh, allowanceUsedUntil);
-  if (outcome) await countRefresh(deps.db, outcome);
+  if (outcome) deps.refreshCounter.count(outcome);
   return outcome !== undefined;
 }
 
