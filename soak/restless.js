@@ -2,6 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { judgeAtRest } from './lives/at-rest.js';
+import { COMMANDS } from './lives/commands.js';
 import { RULES } from './lives/judge.js';
 import { anyMove, startStep, stepApplies } from './lives/steps.js';
 import { createWorld } from './lives/world.js';
@@ -19,6 +20,8 @@ export function createRestless({ pairs, seed, ...surroundings }) {
     return createWorld({ ...surroundings, ids, expectsOutages: true });
   });
   const commands = [];
+  // Many processes that start at once would leave the service no CPU, and the chaos nothing to disturb.
+  let slowCommandIsRunning = false;
 
   async function live(world, pair, seconds) {
     const moves = fc.sample(anyMove({ ids: 2 }), {
@@ -30,7 +33,14 @@ export function createRestless({ pairs, seed, ...surroundings }) {
     for (const step of moves.flat()) {
       if (Date.now() > end) return;
       if (!stepApplies(world.model, step)) continue;
+      const { isSlow } = COMMANDS[step.name];
+      if (isSlow && slowCommandIsRunning) continue;
+
       const { finished, fault } = startStep(world, step);
+      if (isSlow) {
+        slowCommandIsRunning = true;
+        void finished.finally(() => (slowCommandIsRunning = false));
+      }
       if (fault) simulator.addFault(fault);
       commands.push(finished);
       await sleep(PAUSES_MS[step.pace] + step.gapMs);

@@ -105,6 +105,7 @@ const readers = inLanes(
 const stopReleasing = releaseHeldReplies(seeded(seed), simulator);
 const [chaos] = await Promise.all([runChaos(plan, simulator), readers, restless.live(seconds)]);
 stopReleasing();
+const servedInChaos = users.served.length;
 
 say('Calm: waiting for every customer to connect, and for a timer to refresh each with nobody reading');
 simulator.clearFaults();
@@ -189,6 +190,7 @@ const totals = {
   userTokens: ledger.embedTokens.filter(({ user }) => user).length,
   lookUps: ledger.calls.filter(({ operation }) => ['listAccounts', 'getUser'].includes(operation)).length,
   tokensServed: users.served.length,
+  servedInChaos,
   restlessSteps: restless.steps(),
   cutOffs: restless.entries().filter(isCutOff).length,
   histories,

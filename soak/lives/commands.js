@@ -174,6 +174,34 @@ export const COMMANDS = {
     run: ({ partner }, slot, step) => partner.read(targetOf(slot, step), userOf(slot, step)),
   },
 
+  /** Three reads leave a replica with the token in memory, which is when a cut-off has most to undo. */
+  readOften: {
+    weight: 5,
+    choices: USER_CHOICES,
+    reaches: { embed2: ['userToken'] },
+    applies: isCustomer,
+    async run({ partner }, slot, step) {
+      const [{ id }, user] = [slot, userOf(slot, step)];
+      for (let reads = 0; reads < 3; reads++) {
+        await Promise.all([0, 1].map((replica) => partner.read({ id, replica }, user)));
+      }
+    },
+  },
+
+  /** Both replicas take a new key, and are offered it again while it is revoked and afterwards. */
+  revokeKey: {
+    weight: 2,
+    applies: isCustomer,
+    async run({ keys }, { id }) {
+      const key = await keys.create();
+      if (!key) return;
+      const useOnBothReplicas = () => Promise.all([0, 1].map((replica) => keys.use({ id, replica }, key)));
+      await useOnBothReplicas();
+      await Promise.all([useOnBothReplicas(), keys.revoke(id, key)]);
+      await useOnBothReplicas();
+    },
+  },
+
   refresh: {
     weight: 5,
     choices: USER_CHOICES,

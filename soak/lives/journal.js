@@ -22,6 +22,7 @@ export const now = () => performance.timeOrigin + performance.now();
  * | `moveAdmin`           | Adobe moving an admin to another account              | `email`                      |
  * | `migrate`, `rollBack` | Adobe's part, and the command that follows it         | `company`                    |
  * | `export`              | The customer's line of an export                      | `name`, `refreshTokens`, …   |
+ * | `useKey`, `revokeKey` | A read with a short-lived key, and that key's end     | `keyId`, `status`            |
  * | `badAnswer`           | An answer that the service should never give          | `text`                       |
  */
 export function createJournal() {

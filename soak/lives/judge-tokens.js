@@ -72,6 +72,17 @@ export function* servedAfterCutOff(evidence) {
   }
 }
 
+export function* revokedKeysTaken({ timelines }) {
+  for (const [id, timeline] of timelines) {
+    const revocations = timeline.ofKind('revokeKey').filter(({ outcome }) => outcome === 'applied');
+    for (const use of timeline.ofKind('useKey')) {
+      const wasRevoked = revocations.some((one) => one.keyId === use.keyId && isBefore(one, use));
+      const wasLetIn = use.status < 500 && use.status !== 401;
+      if (wasRevoked && wasLetIn) yield `${id} answered ${use.status} to a key that had been revoked`;
+    }
+  }
+}
+
 /** An import serves what a line holds without asking Adobe, so a line is judged as a read is. */
 export function* wrongExports(evidence) {
   for (const [id, timeline] of evidence.timelines) {

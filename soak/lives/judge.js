@@ -3,13 +3,14 @@ import { gatherEvidence } from './evidence.js';
 import { seatsOutOfStep, servedAfterCorrection } from './judge-corrections.js';
 import { liveAtAdobe, lostConsents, orphanedGrants, wronglyRevoked } from './judge-grants.js';
 import { badAnswers, untrueMessages, untrueViews } from './judge-messages.js';
-import { servedAfterCutOff, wrongExports, wrongTokensServed } from './judge-tokens.js';
+import { revokedKeysTaken, servedAfterCutOff, wrongExports, wrongTokensServed } from './judge-tokens.js';
 
 /** These hold at every moment, so no wait can undo a finding. */
 export const RULES_AT_ALL_TIMES = {
   wrongTokensServed,
   servedAfterCutOff,
   servedAfterCorrection,
+  revokedKeysTaken,
   wrongExports,
   wronglyRevoked,
   untrueViews,

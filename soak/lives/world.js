@@ -1,5 +1,6 @@
 import { createAdmins } from './admins.js';
 import { createJournal } from './journal.js';
+import { createKeys } from './keys.js';
 import { createModel } from './model.js';
 import { createMoving } from './moving.js';
 import { createPartner } from './partner.js';
@@ -13,5 +14,16 @@ export function createWorld({ ids, cluster, simulator, dir, signal, expectsOutag
   const partner = createPartner({ cluster, simulator, journal, dir, signal, expectsOutages });
   const admins = createAdmins({ cluster, simulator, journal, partner, signal });
   const moving = createMoving({ simulator, journal, partner, dir, signal, expectsOutages });
-  return { ids, cluster, simulator, journal, partner, admins, moving, model: createModel(ids, simulator) };
+  const keys = createKeys({ cluster, journal, partner, expectsOutages });
+  return {
+    ids,
+    cluster,
+    simulator,
+    journal,
+    partner,
+    admins,
+    moving,
+    keys,
+    model: createModel(ids, simulator),
+  };
 }

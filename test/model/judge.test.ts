@@ -123,6 +123,20 @@ test("a code that is sent again after its company's erasure may be dropped as th
   expect(run.brokenRules()).toEqual([]);
 });
 
+test('a key may be taken while it is being revoked, and not once that has returned', () => {
+  const { run, token } = connected();
+  run.endsServing(token);
+  const revocation = run.add('revokeKey', { keyId: 'k' });
+  run.add('useKey', { keyId: 'k', status: 401 });
+  run.add('useKey', { keyId: 'other', status: 200 });
+  expect(run.brokenRules()).toEqual([]);
+
+  const use = run.add('useKey', { keyId: 'k', status: 200 });
+  expect(run.brokenRules()).toEqual(['revokedKeysTaken']);
+  revocation.endedAt = use.endedAt;
+  expect(run.brokenRules()).toEqual([]);
+});
+
 test('an old token may be served while a disconnect is under way, and not once it has returned', () => {
   const { run, token, cutOff } = disconnected();
   const read = run.read(token);

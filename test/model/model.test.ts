@@ -15,6 +15,7 @@ test(
     expect(failure, `The logs are in ${stack.dir}`).toBeUndefined();
     expect(totals.tokensServed).toBeGreaterThan(size.sequences);
     expect(totals.cutOffs).toBeGreaterThan(size.sequences * size.ids);
+    expect(totals.revokedKeys).toBeGreaterThan(0);
     expect(totals.heldReplies).toBeGreaterThan(0);
   },
 );

@@ -40,6 +40,7 @@ function addToTotals(totals, { described, world }) {
   totals.steps += described.length;
   totals.tokensServed += count(({ accessToken }) => accessToken !== undefined);
   totals.cutOffs += count(isCutOff);
+  totals.revokedKeys += count(({ kind }) => kind === 'revokeKey');
   totals.migrations += count(({ kind }) => kind === 'migrate');
   totals.rollBacks += count(({ kind }) => kind === 'rollBack');
 }
@@ -50,7 +51,15 @@ function addToTotals(totals, { described, world }) {
  */
 export async function checkModel(stack, options) {
   const { seed, sequences, steps, ids: idCount, commands, shrinkSeconds, onSequence } = options;
-  const totals = { sequences: 0, steps: 0, tokensServed: 0, cutOffs: 0, migrations: 0, rollBacks: 0 };
+  const totals = {
+    sequences: 0,
+    steps: 0,
+    tokensServed: 0,
+    cutOffs: 0,
+    revokedKeys: 0,
+    migrations: 0,
+    rollBacks: 0,
+  };
   let shrinkUntil = Infinity;
 
   const anySteps = fc.commands([anyMove({ names: commands, ids: idCount }).map(asCommand)], {
