@@ -4,12 +4,12 @@ import { figure } from './report.js';
 const MS_A_TICK = 10;
 
 const KINDS = [
-  ["Temporal's visibility in Postgres", /^postgres: \S+ temporal_visibility /],
-  ["Temporal's state in Postgres", /^postgres: \S+ temporal /],
-  ['our Postgres', /^postgres: \S+ postgres /],
-  ['Temporal', /temporal.*\0start/],
-  ['worker or service', /baseline-worker|\0serve\0/],
-  ['callers and simulator', /bench\/run/],
+  ['temporalsPostgres', /^postgres: \S+ temporal/],
+  ['ourPostgres', /^postgres: \S+ postgres /],
+  ['temporal', /temporal.*\0start/],
+  ['service', /\0serve\0/],
+  ['baselineWorker', /baseline-worker/],
+  ['callersAndSimulator', /bench\/run/],
 ];
 
 /** This process and all below it, by pid. */
@@ -32,9 +32,9 @@ function snapshot() {
   return new Map(below(String(process.pid)).map((one) => [one.pid, one]));
 }
 
-/** On Linux, says where the CPU time since this call went, for each of so many operations. */
+/** On Linux, gives the ms of CPU that each kind of process has spent since this call, for one of so many operations. */
 export function watchCpu() {
-  if (!existsSync('/proc/self/stat')) return () => 'not measured';
+  if (!existsSync('/proc/self/stat')) return () => ({});
   const before = snapshot();
   return (operations) => {
     const spent = new Map(KINDS.map(([kind]) => [kind, 0]));
@@ -42,6 +42,11 @@ export function watchCpu() {
       const [kind] = KINDS.find(([, pattern]) => pattern.test(command)) ?? [];
       if (kind) spent.set(kind, spent.get(kind) + ms - (before.get(pid)?.ms ?? 0));
     }
-    return [...spent].map(([kind, ms]) => `${kind} ${figure(ms / operations)}`).join(', ');
+    return Object.fromEntries([...spent].map(([kind, ms]) => [kind, ms / operations]));
   };
+}
+
+export function describeCpu(figures) {
+  const measured = KINDS.filter(([kind]) => kind in figures);
+  return measured.map(([kind]) => `${kind} ${figure(figures[kind])}`).join(', ');
 }

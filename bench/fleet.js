@@ -2,6 +2,7 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseKeyring } from '../dist/index.js';
+import { createApiKey } from '../dist/store/api-keys.js';
 import { sealToken } from '../dist/store/grants.js';
 import { eventually, inLanes } from '../soak/processes.js';
 
@@ -70,6 +71,28 @@ export async function seed({ sql, env }, from, to, simulator) {
   await sql('vacuum analyze customers, grants');
 }
 
+/** Makes each seeded customer one of Embed 2.0, whose admin has a made-up token of a JWT's length. */
+export async function moveToEmbed2({ sql, env }) {
+  const keyring = parseKeyring(env.ENCRYPTION_KEYS);
+  await sql(`delete from grants; update customers set platform = 'embed2'`);
+  for (const { id, request } of await sql('select id, request from customers')) {
+    const address = `${id}@${env.SIGN_EMBED_DOMAIN}`;
+    const token = keyring.seal(randomBytes(750).toString('base64url'), [id, 'userToken', address]);
+    await sql(
+      `insert into users (customer_id, email, address, user_id, first_name, last_name, is_admin, access_token, refreshed_at, expires_at)
+       values ($1, $2, $3, $3, 'Account', 'Administrator', true, $4, now(), now() + '1 hour')`,
+      [id, request.admin.email, address, token],
+    );
+  }
+  await sql('vacuum analyze customers, users');
+}
+
+/** Unlike API_KEY, a stored key must be checked in Postgres at each request. */
+export async function storedKey({ sql }) {
+  const scopes = ['tokens:read', 'customers:read', 'proxy', 'operate'];
+  return (await createApiKey({ query: sql }, 'bench', scopes)).key;
+}
+
 /** Starts token workflows whose first timer is due at `wakeAt`, and waits until each has set it. */
 export async function startFleet({ client }, from, to, wakeAt) {
   const start = (n) =>
@@ -101,4 +124,9 @@ export async function serveAll({ serve, client }) {
   );
   await sleep(2000);
   return copy;
+}
+
+export function countRefreshes(simulator) {
+  const { calls } = simulator.ledger();
+  return calls.filter(({ operation, status }) => operation === 'refresh' && status === 200).length;
 }

@@ -1,31 +1,19 @@
-import { connect } from 'node:net';
-import { percentile } from './report.js';
+import { execFile } from 'node:child_process';
+import { promisify } from 'node:util';
+import { idOf } from './fleet.js';
 
-/** GETs on kept-alive connections, one at a time on each. Over bare sockets, so that the load takes little of the machine. */
-export async function load({ url, key, nextPath, seconds, connections = 32 }) {
-  const { hostname, port } = new URL(url);
-  const latencies = [];
-  const end = performance.now() + seconds * 1000;
+const run = promisify(execFile);
 
-  const drive = () =>
-    new Promise((resolve, reject) => {
-      const socket = connect({ host: hostname, port, noDelay: true })
-        .setEncoding('latin1')
-        .on('error', reject);
-      let [sentAt, reply] = [0, ''];
-      function send() {
-        [sentAt, reply] = [performance.now(), ''];
-        if (sentAt > end) return socket.end(resolve);
-        socket.write(`GET ${nextPath()} HTTP/1.1\r\nHost: bench\r\nAuthorization: Bearer ${key}\r\n\r\n`);
-      }
-      socket.on('connect', send).on('data', (chunk) => {
-        if (!(reply += chunk).endsWith('}')) return;
-        if (!reply.startsWith('HTTP/1.1 200')) return reject(new Error(reply));
-        latencies.push(performance.now() - sentAt);
-        send();
-      });
-    });
+/** GETs `route` of every `step`th customer, on 32 kept-alive connections. It throws if any request fails. */
+export async function load({ url, key, route, customers, step = 1, seconds = 3 }) {
+  const flags = ['--threads=1', '--connections=32', `--duration=${seconds}s`, '--script=bench/load.lua'];
+  const forScript = [`/v1/customers/${idOf('%d')}/${route}`, customers, step];
+  const args = [...flags, `--header=Authorization: Bearer ${key}`, url, '--', ...forScript];
+  const { stdout } = await run('wrk', args).catch((error) => {
+    throw error.code === 'ENOENT' ? new Error('This benchmark needs wrk, which is not on the PATH.') : error;
+  });
 
-  await Promise.all(Array.from({ length: connections }, drive));
-  return { perSecond: latencies.length / seconds, p99: percentile(latencies, 0.99) };
+  const result = JSON.parse(stdout.trim().split('\n').at(-1));
+  if (result.failures > 0) throw new Error(`${result.failures} requests to ${url} failed.`);
+  return { requests: result.requests, perSecond: result.requests / result.seconds, p99: result.p99 };
 }

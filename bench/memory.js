@@ -7,7 +7,7 @@ import { idOf, seed, serveAll, startFleet } from './fleet.js';
 import { figure, report } from './report.js';
 
 /** In MB, the most that `copy` held while `work` ran. */
-async function peakOf(copy, everyMs, work) {
+export async function peakOf(copy, everyMs, work) {
   const read = () => (execFileSync('ps', ['-o', 'rss=', '-p', copy.running().pid]).toString() * 1024) / 1e6;
   let peak = read();
   const watch = setInterval(() => (peak = Math.max(peak, read())), everyMs);
@@ -27,7 +27,7 @@ export async function memory(stack) {
   );
 }
 
-export async function proxy({ cluster, serve }) {
+export async function uploads({ cluster, serve }) {
   const megabyte = Buffer.alloc(1e6);
   const megabytes = (count) => Array(count).fill(megabyte);
   // The simulator keeps what is uploaded, so a shard that only counts it stands in.

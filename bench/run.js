@@ -8,11 +8,14 @@ import { startSimulator } from '../dist/simulator/index.js';
 import { startCluster } from '../soak/cluster.js';
 import { actions } from './actions.js';
 import { backlog } from './backlog.js';
-import { memory, proxy } from './memory.js';
-import { reads } from './reads.js';
+import { limit } from './limit.js';
+import { memory, uploads } from './memory.js';
+import { million } from './million.js';
+import { proxied, reads } from './reads.js';
 import { onboardings, refreshes } from './throughput.js';
 
-const PARTS = { reads, onboardings, refreshes, backlog, actions, memory, proxy };
+const PARTS_WITHOUT_WORKFLOWS = { reads, proxied, million, uploads };
+const PARTS = { ...PARTS_WITHOUT_WORKFLOWS, onboardings, refreshes, limit, backlog, actions, memory };
 
 const program = new Command('npm run bench --')
   .addArgument(new Argument('[parts...]', 'what to measure (default: all)').choices(Object.keys(PARTS)))
@@ -29,7 +32,7 @@ for (const name of program.args.length > 0 ? program.args : Object.keys(PARTS)) 
   const cluster = await startCluster({
     dir,
     roles: [],
-    production: !devServer && !['reads', 'proxy'].includes(name),
+    production: !devServer && !(name in PARTS_WITHOUT_WORKFLOWS),
     env: simulator.env,
   });
   const connection = await Connection.connect({ address: cluster.env.TEMPORAL_ADDRESS });
