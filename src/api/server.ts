@@ -117,9 +117,10 @@ function logRequests(app: App, logger: Logger) {
 /** A kept-alive connection that was busy when the server closed, or has never been used, would hold it open. */
 function closePromptly(app: App, withinMs: number) {
   let busy = 0;
+  const countEnd = () => busy--;
   app.server.on('request', (_request, response) => {
     busy++;
-    response.once('close', () => busy--);
+    response.on('close', countEnd);
   });
   app.addHook('preClose', (done) => {
     const deadline = Date.now() + withinMs;

@@ -49,9 +49,10 @@ export async function readTokenByPlatform(
     const { platform, reading } = await askPlatforms(deps, id, firstToAsk, requestFor);
     if (reading.outcome === 'token') {
       const { token, epoch, terms } = reading;
+      const json = JSON.stringify(token);
       if (terms)
-        deps.kept.keep({ id, user: requestFor(platform).user }, { token, epoch, platform, ...terms });
-      return { token, epoch, platform };
+        deps.kept.keep({ id, user: requestFor(platform).user }, { token, epoch, platform, json, ...terms });
+      return { token, epoch, platform, json };
     }
 
     const mayHaveSwitched =

@@ -53,7 +53,8 @@ export function openDatabase(
 
   async function send<Row>(client: pg.PoolClient, query: pg.QueryConfig): Promise<Row[]> {
     const name = isDirect(client) ? query.name : undefined;
-    return toRows(await client.query<unknown[]>({ ...query, name, rowMode: 'array' }).catch(fail));
+    const { text, values } = query;
+    return toRows(await client.query<unknown[]>({ text, values, name, rowMode: 'array' }).catch(fail));
   }
 
   async function runTransaction<Result>(

@@ -9,12 +9,13 @@ import { stampStands } from '../store/request-checks.js';
 import type { KeepingTerms, ServedToken } from './reading.js';
 import { isFresh } from './schedule.js';
 
-const MOST_BYTES = 100_000_000;
-/** What an entry takes besides its name and its token: its objects, times, stamp and URLs. */
-const BYTES_AROUND_A_TOKEN = 700;
+const MOST_BYTES = 150_000_000;
+/** What an entry takes besides its name, its token and its JSON: its objects, times, stamp and URLs. */
+const BYTES_AROUND_A_TOKEN = 900;
 
 export interface KeptToken extends ServedToken, KeepingTerms {
   platform: Platform;
+  json: string;
 }
 
 /** Whose token it is. A user goes by the name that the reader gave. */
@@ -36,7 +37,8 @@ const nameOf = ({ id, user = '' }: Holder) => `${id.length} ${id}${user}`;
 export function createKeptTokens(db: Sql, now: () => Date, mostBytes = MOST_BYTES): KeptTokens {
   const tokens = new LRUCache<string, KeptToken>({
     maxSize: mostBytes,
-    sizeCalculation: ({ token }, name) => BYTES_AROUND_A_TOKEN + name.length + token.accessToken.length,
+    sizeCalculation: ({ token, json }, name) =>
+      BYTES_AROUND_A_TOKEN + name.length + token.accessToken.length + json.length,
   });
 
   function isStillOfUse(kept: KeptToken): boolean {

@@ -19,6 +19,8 @@ export interface ServedToken {
   token: TokenView;
   /** The customer's epoch when the token was read. */
   epoch: string;
+  /** `token` as JSON, if that has been made already. */
+  json?: string;
 }
 
 /** On what terms a token that was just read may be served again from memory: see kept.ts. */

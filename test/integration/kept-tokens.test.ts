@@ -76,6 +76,14 @@ describe.each([
     expect((await read()).status).toBe(409);
   });
 
+  test('a rewrite of the tables, which moves their rows, changes nothing that is served', async () => {
+    const { customer, kept, read } = await keptOnAnotherReplica();
+    await stack.sql(`vacuum full customers, ${table}`);
+    expect((await read()).body).toEqual(kept);
+    await customer.disconnect();
+    expect((await read()).status).toBe(409);
+  });
+
   test('it is not served to a reader that wants more life than it has', async () => {
     const { read } = await keptOnAnotherReplica();
     expect((await read('?minTtl=86400')).body.code).toBe('invalid_request');
@@ -115,7 +123,13 @@ test('what is kept is bounded in size and in time', async ({ onTestFinished }) =
   const db = openDatabase({ url: stack.postgres.url, poolSize: 1 }, createLogger('silent'));
   onTestFinished(() => db.close());
   const { stamp, refreshedAt, expiresAt } = await findServableGrant(db, id);
-  const token = { token: { accessToken: 'a'.repeat(10_000) }, stamp, refreshedAt, expiresAt };
+  const token = {
+    token: { accessToken: 'a'.repeat(5000) },
+    json: 'a'.repeat(5000),
+    stamp,
+    refreshedAt,
+    expiresAt,
+  };
   let time = refreshedAt;
   const kept = createKeptTokens(db, () => time, 25_000);
   const isKept = async (user) => (await kept.confirm({ id, user })) !== undefined;

@@ -41,16 +41,12 @@ export function tokenRoutes(app: App, deps: Dependencies): void {
           if (user === undefined || typeof user === 'string') beginTokenCheck(deps, request, user?.trim());
         },
       },
-      // Checking our own reply against its schema would be a twentieth of each read.
-      serializerCompiler: () => JSON.stringify,
     },
-    async ({ params, query: { user, minTtl = 0 }, earlyTokenCheck }) => {
-      const { token } = await readToken(
-        deps,
-        params.id,
-        { user, minTtlMs: minTtl * SECOND },
-        earlyTokenCheck,
-      );
+    async ({ params, query: { user, minTtl = 0 }, earlyTokenCheck }, reply) => {
+      const request = { user, minTtlMs: minTtl * SECOND };
+      const { token, json } = await readToken(deps, params.id, request, earlyTokenCheck);
+      // Checking our own reply against its schema, and writing it out again, would be a tenth of each read.
+      reply.type('application/json; charset=utf-8').serializer(() => json ?? JSON.stringify(token));
       return token;
     },
   );
