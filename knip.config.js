@@ -1,7 +1,7 @@
 export default {
   // knip finds the package's exports, its command, its scripts and the tests. These are started by their path.
   entry: [
-    'bench/{bare-server,baseline-worker,baseline-workflows}.js',
+    'bench/{bare-*,baseline-worker,baseline-workflows}.js',
     'examples/*.js',
     'packages/client/build.js',
     'src/client/matches-contract.ts',
