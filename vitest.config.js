@@ -1,4 +1,14 @@
 import { configDefaults, defineConfig } from 'vitest/config';
+import { BaseSequencer } from 'vitest/node';
+
+/** Vitest starts large files first. The model test is small and slow, and would be left to run alone at the end. */
+class ModelTestFirst extends BaseSequencer {
+  async sort(files) {
+    const isModel = ({ moduleId }) => moduleId.endsWith('/model.test.ts');
+    const sorted = await super.sort(files);
+    return [...sorted.filter(isModel), ...sorted.filter((file) => !isModel(file))];
+  }
+}
 
 const WATCH_MODE = {
   globalSetup: 'test/support/rebuild.ts',
@@ -11,10 +21,11 @@ export default defineConfig(({ mode }) => ({
     include: [mode === 'record' ? 'test/record/*.ts' : 'test/**/*.test.ts'],
     // Most of a test is waiting on servers, so more files run at once than a small machine has cores.
     maxWorkers: 3,
+    sequence: { sequencer: ModelTestFirst },
     // Limits for a hang, not measures of speed.
     testTimeout: 180_000,
     hookTimeout: 180_000,
-    expect: { requireAssertions: true, poll: { timeout: 60_000, interval: 50 } },
+    expect: { requireAssertions: true, poll: { timeout: 60_000, interval: 100 } },
     ...(mode === 'watch' && WATCH_MODE),
   },
 }));

@@ -2,7 +2,6 @@ import { setFlagsFromString } from 'node:v8';
 import type { Logger } from 'pino';
 import { createSignClient } from './acrobat-sign/client.js';
 import { createEmbed2Client } from './acrobat-sign/embed2.js';
-import { createServer } from './api/server.js';
 import { startWebhooks } from './events/webhooks.js';
 import { checkPlatforms } from './operations/check-platforms.js';
 import type { Dependencies } from './operations/dependencies.js';
@@ -112,6 +111,8 @@ export async function startService(settings: Settings, log: Logger, now?: () => 
   setFlagsFromString('--no-allocation-site-pretenuring');
 
   const { deps, close } = await openDependencies(settings, log, { now });
+  // A one-off command uses this file too, and starts sooner without the server.
+  const { createServer } = await import('./api/server.js');
   // Temporal's native core is most of a process's memory, so it is loaded only for its role.
   const workerModule = settings.roles.includes('worker') ? await import('./worker.js') : undefined;
 

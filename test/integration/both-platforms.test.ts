@@ -5,7 +5,8 @@ import { visit } from '../support/customer.js';
 import { callsOf, EMBED2_ALONE, embed2Customer } from '../support/embed2.js';
 import { API_KEY, until, useStack } from '../support/stack.js';
 
-const stack = useStack();
+// Four runs of `doctor` would use up Adobe's cap on identical GETs, and the next onboarding would wait a minute.
+const stack = useStack({ simulator: { identicalGetsPerMinute: 0 } });
 const ON_EMBED2 = { SIGN_PLATFORM: 'embed2' };
 const NO_EMBED2 = { SIGN_EMBED_CLIENT_ID: '', SIGN_EMBED_CLIENT_SECRET: '', SIGN_EMBED_DOMAIN: '' };
 

@@ -18,7 +18,7 @@ import { customerOn } from './customer.js';
 export const CLI = resolve('dist/cli/main.js');
 export const API_KEY = 'test-api-key-0123456789';
 
-export const until = (check) => vi.waitUntil(check, { timeout: 90_000, interval: 50 });
+export const until = (check) => vi.waitUntil(check, { timeout: 90_000, interval: 100 });
 
 /** Gives a test file its own Postgres, Temporal and simulator, with the service running on them. */
 export function useStack(options = {}) {
