@@ -5,6 +5,8 @@ import { Client, Connection } from '@temporalio/client';
 import { createPayloadCodec, parseKeyring } from '../dist/index.js';
 import { inLanes } from './processes.js';
 
+const GRPC_NOT_FOUND = 5;
+
 /** A history as text, with its payloads' bytes spelt out; with a keyring, decrypted. */
 export async function historyText(history, keyring) {
   const codec = keyring && createPayloadCodec(keyring);
@@ -32,6 +34,11 @@ export async function dumpDatabase(sql) {
     .join('\n');
 }
 
+/** An erasure deletes its customer's runs in the background, so one that was listed may be gone. */
+function ignoreErased(error) {
+  if (error.code !== GRPC_NOT_FOUND) throw error;
+}
+
 export async function gatherTexts(dir, { env, sql }) {
   const connection = await Connection.connect({ address: env.TEMPORAL_ADDRESS });
   const { workflow } = new Client({ connection });
@@ -39,7 +46,8 @@ export async function gatherTexts(dir, { env, sql }) {
   const [runs, stored, decrypted] = [[], [], []];
   for await (const run of workflow.list()) runs.push(run);
   await inLanes(4, runs, async ({ workflowId, runId }) => {
-    const history = await workflow.getHandle(workflowId, runId).fetchHistory();
+    const history = await workflow.getHandle(workflowId, runId).fetchHistory().catch(ignoreErased);
+    if (!history) return;
     stored.push(await historyText(history));
     decrypted.push(await historyText(history, keyring));
   });

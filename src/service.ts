@@ -10,6 +10,7 @@ import { startOverdueWork } from './operations/reconcile/overdue-work.js';
 import { requireMigrated } from './operations/schema.js';
 import { startUpkeep } from './operations/upkeep.js';
 import { startKeepingSubscriptions } from './operations/sign-events/keep-subscriptions.js';
+import { createAccountList } from './platforms/embed2/account-list.js';
 import { createTechnicalAccount } from './platforms/embed2/technical-account.js';
 import { createPartner } from './platforms/partner.js';
 import type { Settings } from './settings/settings.js';
@@ -88,6 +89,7 @@ export async function openDependencies(
   };
   const partner = createPartner(base, sign.discoveryUrl + settings.sign.integrationKey, sign.locatePartner);
   const technical = createTechnicalAccount(base);
+  const accountList = createAccountList(base, technical);
 
   async function close(): Promise<void> {
     await shared.drain();
@@ -95,7 +97,7 @@ export async function openDependencies(
     technical.stop();
     await Promise.all([workflows.close(), db.close()]);
   }
-  return { deps: { ...base, partner, technical }, close };
+  return { deps: { ...base, partner, technical, accountList }, close };
 }
 
 export interface Service {

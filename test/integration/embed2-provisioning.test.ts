@@ -111,6 +111,21 @@ test('lost replies are recovered by look-up, past the first pages, and make no s
   expect(customer.calls('createUser').map(({ status }) => status)).toEqual([null, 409]);
 });
 
+test('one reading of the list serves every customer that an outage left with an unknown account', async () => {
+  const customers = [newCustomer(), newCustomer(), newCustomer()];
+  for (const { id } of customers) {
+    await elsewhere('accounts', { name: accountNameOf(stack.env.SIGN_EMBED_DOMAIN, id), countryCode: 'DE' });
+  }
+  stack.sim.advanceClock(60);
+  await customers[0].connected();
+  const pagesRead = callsOf(stack, 'listAccounts').length;
+
+  for (const customer of customers.slice(1)) await customer.connected();
+  expect(callsOf(stack, 'listAccounts')).toHaveLength(pagesRead);
+  for (const customer of customers) expect((await customer.get()).accountId).toBe(customer.accounts()[0].id);
+  stack.sim.advanceClock(60);
+});
+
 test('an account that the list does not show yet is waited for, and an account left unconfigured is configured', async () => {
   const customer = newCustomer({ seats: 7 });
   const name = accountNameOf(stack.env.SIGN_EMBED_DOMAIN, customer.id);

@@ -61,7 +61,7 @@ async function createOrFindAccount(
   } catch (error) {
     const clearlyRefused = error instanceof AdobeError && !error.outcomeUnknown;
     if (clearlyRefused) await withCustomerInEpoch(db, customer, discountCreationAttempt);
-    accountId = alreadyExists(error) ? await findAccountByName(deps, name) : undefined;
+    accountId = alreadyExists(error) ? await deps.accountList.find(name) : undefined;
     if (!accountId) throw error;
     if (isFirstCall) return { accountId, reused: true };
   }
@@ -78,21 +78,4 @@ async function existedBefore(
   if (await isKnownAccount(db, accountId)) return true;
   const { createdAt } = await technical.call('getAccount', (via) => embed2.getAccount(via, accountId));
   return createdAt !== undefined && msBetween(createdAt, time) > LARGEST_CLOCK_SKEW;
-}
-
-/** Adobe has no search by name. A page with nothing new ends the list, whatever size Adobe makes its pages. */
-async function findAccountByName(
-  { embed2, technical, shared }: Embed2Dependencies,
-  name: string,
-): Promise<string | undefined> {
-  const seenIds = new Set<string>();
-  for (let page = 0; ; page++) {
-    const accounts = await shared.once(`accounts, page ${page}`, () =>
-      technical.call('listAccounts', (via) => embed2.listAccounts(via, page)),
-    );
-    const found = accounts.find((account) => account.name?.toLowerCase() === name);
-    if (found) return found.accountId;
-    if (accounts.every(({ accountId }) => seenIds.has(accountId))) return undefined;
-    for (const { accountId } of accounts) seenIds.add(accountId);
-  }
 }

@@ -4,6 +4,7 @@ import type { Keyring } from '../../crypto/keyring.js';
 import type { Settings } from '../../settings/settings.js';
 import type { Database } from '../../store/database.js';
 import type { TokenDependencies } from '../../tokens/dependencies.js';
+import type { AccountList } from './account-list.js';
 import type { TechnicalAccount } from './technical-account.js';
 
 export interface Embed2Dependencies extends TokenDependencies {
@@ -13,4 +14,5 @@ export interface Embed2Dependencies extends TokenDependencies {
   sign: SignClient;
   embed2: Embed2Client;
   technical: TechnicalAccount;
+  accountList: AccountList;
 }
