@@ -8,7 +8,7 @@ import { Command } from 'commander';
 import { wholeNumber } from '../dist/cli/arguments.js';
 import { drawSwitches, startSimulator } from '../dist/simulator/index.js';
 import { audit } from './audit.js';
-import { planChaos, releaseHeldReplies, runChaos } from './chaos.js';
+import { LONGEST_STALL_MS, planChaos, releaseHeldReplies, runChaos } from './chaos.js';
 import { startCluster } from './cluster.js';
 import { wasCutShort } from './crashes.js';
 import { gatherTexts } from './evidence.js';
@@ -136,16 +136,24 @@ const findingsOfRestless = await restless.judge({
   patienceSeconds: tokenSeconds + 120,
   wasCutShort: (grant) => wasCutShort(outages, ledgerInCalm, grant),
 });
+/** Where a refresh ends the last token, a timer can end one between our reading it and using it. */
+function mayHaveEndedTheToken({ email }, askedAt) {
+  const isOwnRefresh = (call) => call.operation === 'refresh' && call.email === email;
+  const lastRefresh = simulator.ledger().calls.findLast(isOwnRefresh);
+  return !switches.oldAccessTokensSurvive && lastRefresh?.at > askedAt - LONGEST_STALL_MS;
+}
 await inLanes(4, customers, async (customer) => {
   let signStatus;
   // If the old shard goes on answering refreshes, it takes a caller's forced refresh to find a move that day.
   await eventually(
     async () => {
+      const askedAt = Date.now();
       const token = await users.read(customer);
       const headers = { authorization: `Bearer ${token?.accessToken}` };
       signStatus =
         token &&
         (await fetch(`${token.apiAccessPoint}api/rest/v6/agreements?at=${Date.now()}`, { headers })).status;
+      if (signStatus === 401) return !mayHaveEndedTheToken(customer, askedAt);
       if (signStatus === 403) await users.refresh(customer.id);
       return signStatus !== 403;
     },
