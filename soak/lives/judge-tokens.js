@@ -52,6 +52,14 @@ function possibleCauses(timeline, { grant }) {
   return timeline.ofKind('post', 'offer').filter(({ isRepeat }) => !isRepeat);
 }
 
+/** An import proves an Embed 2.0 account by a token before it stores the customer, so an erasure can come between. */
+function cameBeforeTheImport(cutOff, timeline, { user }) {
+  const foundNobody = cutOff.status === 404;
+  const imports = timeline.ofKind('post').filter(({ isImport }) => isImport);
+  const isOwnAndUnfinished = (one) => one.company.email === user?.email && !isBefore(one, cutOff);
+  return foundNobody && imports.some(isOwnAndUnfinished);
+}
+
 export function* servedAfterCutOff(evidence) {
   for (const { id, timeline, read, token } of servedTokens(evidence)) {
     const { grant, isAmong } = token;
@@ -63,7 +71,9 @@ export function* servedAfterCutOff(evidence) {
     const stillStands = (cause) =>
       !isBefore(read, cause) && !earlierCutOffs.some((cutOff) => precedes(cause, cutOff));
 
-    const ignoredCutOff = earlierCutOffs.find(({ issuedBefore }) => isAmong(issuedBefore));
+    const ignoredCutOff = earlierCutOffs.find(
+      (cutOff) => isAmong(cutOff.issuedBefore) && !cameBeforeTheImport(cutOff, timeline, token),
+    );
     if (ignoredCutOff) {
       yield `${id} was served a token from before its ${ignoredCutOff.kind}`;
     } else if (!possibleCauses(timeline, token).some(stillStands)) {

@@ -73,7 +73,7 @@ export function createMoving({ simulator, journal, partner, dir, signal, expects
       const embedAccountId = simulator.addAccount({ email }).id;
       simulator.migrate({ csv: `email,newEmail,emailAlias\n${email},${embedAddress},${email}` });
 
-      const entry = journal.begin({ kind: 'post', id, company });
+      const entry = journal.begin({ kind: 'post', id, company, isImport: true });
       const file = join(dir, `${randomUUID()}.json`);
       await writeFile(file, JSON.stringify([{ ...detailsOf(company), email, embedAccountId, embedAddress }]));
       const { succeeded, stdout } = await partner.runCommand(['import', file, '--json']);

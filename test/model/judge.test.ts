@@ -333,6 +333,21 @@ test("a user's token is served to a customer of the consent flow only once it ha
   expect(run.brokenRules()).toEqual([]);
 });
 
+test.each([
+  ['found nobody during the import', 404, 'during', []],
+  ['erased a customer during the import', 204, 'during', ['servedAfterCutOff']],
+  ['found nobody after the import', 404, 'after', ['servedAfterCutOff']],
+])("an import's token is judged, when an erasure %s", (name, status, when, expected) => {
+  const run = story();
+  const importing = Object.assign(run.post(EMBEDDED), { isImport: true });
+  const token = run.mint(EMBEDDED.email);
+  const erasure = Object.assign(run.cutOff('erase'), { status });
+  if (when === 'during') importing.endedAt = erasure.endedAt + 1;
+  else run.post(EMBEDDED);
+  run.endsServing(token);
+  expect(run.brokenRules()).toEqual(expected);
+});
+
 test('a switch may not revoke the grant that was being served', () => {
   const { run, grant } = connected();
   run.add('migrate', { company: ACME });
