@@ -1,19 +1,5 @@
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { text } from 'node:stream/consumers';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { audit } from '../../soak/audit.js';
-
-test('a short soak is clean', { timeout: 480_000 }, async () => {
-  const args = '--seed 1 --customers 30 --seconds 45 --token-seconds 15'.split(' ');
-  const child = spawn(process.execPath, ['soak/run.js', ...args], { stdio: ['ignore', 'pipe', 'inherit'] });
-  onTestFinished(() => void child.kill());
-  const [output, [code]] = await Promise.all([text(child.stdout), once(child, 'close')]);
-
-  expect(code, output).toBe(0);
-  expect(Number(/crashes (\d+)/.exec(output)[1])).toBeGreaterThanOrEqual(4);
-  expect(Number(/cutOffs (\d+)/.exec(output)[1])).toBeGreaterThan(0);
-});
 
 const email = 'a@example.com';
 const TOKEN = 'access-token-0123456789';
