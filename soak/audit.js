@@ -35,8 +35,9 @@ export function audit({
     for (const [index, grant] of grants.slice(0, -1).entries()) {
       const codeWorkedTwice = grant.code === grants[index + 1].code;
       const wasMadeGood = codeWorkedTwice || refusals.includes('code_expired');
-      const excusable =
-        wasMadeGood && neverUsed(ledger, grant, grants[index + 1]) && wasCutShort(outages, ledger, grant);
+      const lostAtTheExchange = wasMadeGood && neverUsed(ledger, grant, grants[index + 1]);
+      const lostAtARefresh = grant.pastRefreshTokens.length > 0 && refusals.includes('grant_revoked');
+      const excusable = (lostAtTheExchange || lostAtARefresh) && wasCutShort(outages, ledger, grant);
       (excusable ? excused : findings.lostGrants).push(id);
       if (excusable && !codeWorkedTwice) excuses++;
     }

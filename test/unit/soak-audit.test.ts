@@ -57,6 +57,14 @@ function loseARotatedToken({ ledger, customers }) {
   customers[0].end.status = 'needs_consent';
 }
 
+/** The grant was refreshed while it was still being verified, so the admin's page asked for another consent. */
+function loseARotatedTokenWhileOnboarding(run) {
+  loseAGrant(run);
+  Object.assign(run.ledger.grants[0], { pastRefreshTokens: ['past-refresh'], lastUsedAt: 40_000 });
+  run.ledger.calls.push({ email, operation: 'refresh', at: 40_000 });
+  run.customers[0].refusals = ['grant_revoked'];
+}
+
 test.each([
   [[], () => undefined],
   [['duplicateAccounts'], (run) => run.ledger.accounts.push({ request: { company: 'a' } })],
@@ -65,6 +73,12 @@ test.each([
   [[], (run) => (loseAGrant(run), run.outages.workerCrashes.push(2010))],
   [['stuck'], loseARotatedToken],
   [[], (run) => (loseARotatedToken(run), run.outages.workerCrashes.push(70_010))],
+  [['lostGrants', 'askedTwice'], loseARotatedTokenWhileOnboarding],
+  [
+    ['lostGrants', 'askedTwice'],
+    (run) => (loseARotatedTokenWhileOnboarding(run), run.outages.workerCrashes.push(2010)),
+  ],
+  [[], (run) => (loseARotatedTokenWhileOnboarding(run), run.outages.workerCrashes.push(40_010))],
   [['askedTwice'], (run) => run.events.push({ id: 'a', type: 'customer.needs_consent' })],
   [['badTokensServed'], (run) => (run.served[0].askedAt = 90_001)],
   [['badTokensServed'], (run) => (run.served[0].email = 'b@example.com')],
