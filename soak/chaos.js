@@ -7,6 +7,8 @@ const SHARDS = ['na1', 'na2', 'eu1', 'eu2', 'jp1', 'new1'];
 /** The longest that the simulator sits on a call which it then carries out, or on a reply which it then sends. */
 export const LONGEST_STALL_MS = 3000;
 const RELEASE_EVERY_MS = 200;
+/** Faults that never lapsed would pile up before a caller that backs off, and shut it out for the whole run. */
+const FAULT_SECONDS = 8;
 
 function faultIn(random, operations, { rotateRefreshTokens }) {
   const operation = random.pick(operations);
@@ -22,7 +24,7 @@ function faultIn(random, operations, { rotateRefreshTokens }) {
     // No client could keep tokens that never reach it, so a reply that cannot be had again is not dropped.
     { kind: answersOnlyOnce ? 'reset' : 'dropReply' },
   ]);
-  return { operation, times: Math.ceil(random.between(0, 4)), ...fault };
+  return { operation, times: Math.ceil(random.between(0, 4)), forSeconds: FAULT_SECONDS, ...fault };
 }
 
 /** The whole schedule, fixed by the seed before anything runs. */

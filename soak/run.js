@@ -18,6 +18,9 @@ import { seeded } from './random.js';
 import { createRestless } from './restless.js';
 import { createUsers, PLATFORMS } from './users.js';
 
+/** How long customers have to connect while nothing is being broken. */
+const PATIENCE_MS = 180_000;
+
 const options = new Command('npm run soak --')
   .option(
     '--seed <number>',
@@ -87,10 +90,20 @@ const plan = planChaos(random, {
   parts: [...cluster.copies, cluster.temporal, cluster.postgres],
 });
 
+const onboard = (customer) =>
+  users.onboard(customer).catch((error) => say(`${customer.id} gave up: ${error.message}`));
+const firstWave = customers.filter((_, n) => n % 4 === 0);
+const newcomers = customers.filter((customer) => !firstWave.includes(customer));
+
+say(`Connecting ${firstWave.length} customers, so that there are tokens to read and refresh from the start`);
+const giveUpOnFirstWave = setTimeout(() => givingUp.abort(), PATIENCE_MS);
+await inLanes(8, firstWave, onboard);
+clearTimeout(giveUpOnFirstWave);
+
 say(`${seconds} s of chaos, seed ${seed}`);
-const onboardings = customers.map(async (customer) => {
+const onboardings = newcomers.map(async (customer) => {
   await sleep(customer.arrivesAt * 1000);
-  await users.onboard(customer).catch((error) => say(`${customer.id} gave up: ${error.message}`));
+  await onboard(customer);
 });
 const readers = inLanes(
   8,
@@ -105,12 +118,15 @@ const readers = inLanes(
 const stopReleasing = releaseHeldReplies(seeded(seed), simulator);
 const [chaos] = await Promise.all([runChaos(plan, simulator), readers, restless.live(seconds)]);
 stopReleasing();
-const servedInChaos = users.served.length;
+const doneInChaos = {
+  servedInChaos: users.served.length,
+  connectedInChaos: newcomers.filter(({ isConnected }) => isConnected).length,
+};
 
 say('Calm: waiting for every customer to connect, and for a timer to refresh each with nobody reading');
 simulator.clearFaults();
 const calmFrom = Date.now();
-setTimeout(() => givingUp.abort(), 180_000).unref();
+setTimeout(() => givingUp.abort(), PATIENCE_MS).unref();
 await Promise.all(onboardings);
 const crashesOf = (role) =>
   cluster.withRole(role).flatMap(({ downtimes }) => downtimes.map(({ from }) => from));
@@ -186,6 +202,8 @@ const { findings, excused } = audit({
   ],
 });
 Object.assign(findings, findingsOfRestless);
+// A service that did nothing until the calm has not been tested. On a small machine, try fewer customers.
+findings.neverExercised = Object.keys(doneInChaos).filter((name) => doneInChaos[name] === 0);
 findings.serverErrors = users.serverErrors;
 findings.unplannedExits = cluster.copies.filter((copy) => !copy.running().isAlive()).map(({ name }) => name);
 await simulator.close();
@@ -198,7 +216,7 @@ const totals = {
   userTokens: ledger.embedTokens.filter(({ user }) => user).length,
   lookUps: ledger.calls.filter(({ operation }) => ['listAccounts', 'getUser'].includes(operation)).length,
   tokensServed: users.served.length,
-  servedInChaos,
+  ...doneInChaos,
   restlessSteps: restless.steps(),
   cutOffs: restless.entries().filter(isCutOff).length,
   histories,
