@@ -18,6 +18,7 @@ async function part(name, start) {
       const downtime = { from: Date.now(), to: Infinity };
       downtimes.push(downtime);
       await running.kill();
+      downtime.seenDeadAt = Date.now();
       await wait();
       running = await start();
       downtime.to = Date.now();

@@ -128,8 +128,10 @@ simulator.clearFaults();
 const calmFrom = Date.now();
 setTimeout(() => givingUp.abort(), PATIENCE_MS).unref();
 await Promise.all(onboardings);
+// The simulator runs in this process. If that stalls, it reads a dead sender's last calls only as it sees the death.
+const timesOfDeath = ({ from, seenDeadAt }) => [from, seenDeadAt];
 const crashesOf = (role) =>
-  cluster.withRole(role).flatMap(({ downtimes }) => downtimes.map(({ from }) => from));
+  cluster.withRole(role).flatMap(({ downtimes }) => downtimes.flatMap(timesOfDeath));
 const outages = {
   workerCrashes: crashesOf('worker'),
   apiCrashes: crashesOf('api'),
