@@ -1,17 +1,11 @@
-import {
-  Connection,
-  defaultGrpcRetryOptions,
-  isGrpcServiceError,
-  makeGrpcRetryInterceptor,
-  ServiceError,
-  WorkflowNotFoundError,
-} from '@temporalio/client';
+import { status } from '@grpc/grpc-js';
+import { Connection, isGrpcServiceError, ServiceError, WorkflowNotFoundError } from '@temporalio/client';
 import { NamespaceNotFoundError } from '@temporalio/common';
 import type { Settings } from '../settings/settings.js';
 import { clientConnectionOptions } from './connection-options.js';
+import { retryUntilClosed } from './retries.js';
 
 const DEADLINE_MS = 5000;
-const GRPC_NOT_FOUND = 5;
 
 export class TemporalUnavailable extends Error {
   override name = 'TemporalUnavailable';
@@ -28,10 +22,11 @@ export interface TemporalConnection {
 
 /** Connects when first used, so that tokens are served while Temporal is down. */
 export function connectToTemporal({ namespace, ...server }: Settings['temporal']): TemporalConnection {
+  let isClosed = false;
   const connection = Connection.lazy({
     ...clientConnectionOptions(server, { 'grpc.max_reconnect_backoff_ms': 1000 }),
     connectTimeout: DEADLINE_MS,
-    interceptors: [makeGrpcRetryInterceptor(defaultGrpcRetryOptions({ maxAttempts: 4 }))],
+    interceptors: [retryUntilClosed(() => isClosed)],
   });
 
   async function ask<Reply>(request: () => Promise<Reply>): Promise<Reply> {
@@ -48,7 +43,12 @@ export function connectToTemporal({ namespace, ...server }: Settings['temporal']
     await ask(() => connection.workflowService.describeNamespace({ namespace }));
   }
 
-  return { connection, namespace, ask, ping, close: () => connection.close() };
+  async function close(): Promise<void> {
+    isClosed = true;
+    await connection.close();
+  }
+
+  return { connection, namespace, ask, ping, close };
 }
 
 function isServerTrouble(error: unknown): error is Error {
@@ -59,6 +59,6 @@ function isServerTrouble(error: unknown): error is Error {
 
 /** For the `catch` of a request about a run that may have ended or been deleted. */
 export function ignoreIfGone(error: unknown): undefined {
-  const code: number | undefined = isGrpcServiceError(error) ? error.code : undefined;
-  if (!(error instanceof WorkflowNotFoundError) && code !== GRPC_NOT_FOUND) throw error;
+  const code = isGrpcServiceError(error) ? error.code : undefined;
+  if (!(error instanceof WorkflowNotFoundError) && code !== status.NOT_FOUND) throw error;
 }
