@@ -4,6 +4,7 @@ import { connect } from 'node:net';
 import { join, resolve } from 'node:path';
 import { Client, Connection, WorkflowNotFoundError } from '@temporalio/client';
 import { freePort, isFree, LOOPBACK } from './ports.js';
+import { run } from './processes.js';
 import { startServer, waitForPredecessor, type Progress, type Server } from './server.js';
 import { temporalBinary } from './temporal-binary.js';
 
@@ -31,6 +32,8 @@ export async function startTemporal(options: {
   if (!(await isFree(port))) throw new Error(`Temporal cannot start: ${address} is in use.`);
 
   progress?.('Starting Temporal');
+  // The CLI reads profiles from its home, which are meant for other servers.
+  const env = { TEMPORAL_VERSION_CHECK_DISABLED: '1', HOME: dir };
   const args = [
     'server',
     'start-dev',
@@ -40,16 +43,21 @@ export async function startTemporal(options: {
     `--db-filename=${join(dir, 'temporal.db')}`,
     '--sqlite-pragma=journal_mode=WAL',
     '--sqlite-pragma=synchronous=NORMAL',
-    ...(uiPort ? [`--ui-port=${uiPort}`, '--ui-disable-news-fetch'] : ['--headless']),
+    ...(uiPort ? await uiFlags(command, uiPort, env) : ['--headless']),
   ];
-  // The CLI reads profiles from its home, which are meant for other servers.
-  const env = { TEMPORAL_VERSION_CHECK_DISABLED: '1', HOME: dir };
   const server = await startServer({ name, dir, command, args, env }, async () => {
     await connectOnce(port);
     await lookUpWorkflow(address);
     if (uiUrl) await probeUi(uiUrl);
   });
   return { ...server, address, port, uiUrl };
+}
+
+/** An installed CLI can be older than the flag that stops the UI from fetching news, and would refuse it. */
+async function uiFlags(command: string, port: number, env: NodeJS.ProcessEnv): Promise<string[]> {
+  const noNews = '--ui-disable-news-fetch';
+  const { stdout: help } = await run(command, ['server', 'start-dev', '--help'], { env });
+  return help.includes(noNews) ? [`--ui-port=${port}`, noNews] : [`--ui-port=${port}`];
 }
 
 /** gRPC backs off for a second after a refused connection; a bare socket can ask again at once. */
