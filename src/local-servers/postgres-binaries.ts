@@ -1,11 +1,15 @@
 import { existsSync } from 'node:fs';
-import { chmod, cp, link, readdir, readFile, rm } from 'node:fs/promises';
+import { chmod, cp, link, readdir, readFile, realpath, rm } from 'node:fs/promises';
 import { createRequire } from 'node:module';
-import { join, relative } from 'node:path';
+import { dirname, join, relative } from 'node:path';
 import { makeOnce, cachePath } from './cache.js';
+import { findOnPath } from './executables.js';
 import type { User } from './postgres-user.js';
-import { run, succeeds } from './processes.js';
+import { run } from './processes.js';
 import type { Progress } from './server.js';
+
+/** That of the npm package. A data folder opens only under the major version that made it. */
+const MAJOR_VERSION = '17';
 
 const OS_AND_ARCH = `${process.platform === 'win32' ? 'windows' : process.platform}-${process.arch}`;
 
@@ -17,6 +21,20 @@ interface Symlink {
 
 /** The folder of an `initdb` and a `postgres` that `user` can run. */
 export async function postgresBinaries(user: User | undefined, progress?: Progress): Promise<string> {
+  return (await installedBinaries(user)) ?? packagedBinaries(user, progress);
+}
+
+async function installedBinaries(user: User | undefined): Promise<string | undefined> {
+  const onPath = findOnPath('postgres');
+  if (!onPath) return undefined;
+  const folder = dirname(await realpath(onPath));
+  const versions = await Promise.all(
+    ['postgres', 'initdb'].map((name) => majorVersionOf(join(folder, name), user)),
+  );
+  return versions.every((version) => version === MAJOR_VERSION) ? folder : undefined;
+}
+
+async function packagedBinaries(user: User | undefined, progress?: Progress): Promise<string> {
   const root = packageRoot();
   const native = join(root, 'native');
   // npm packs no symlinks. The package's install script makes them, where scripts are allowed.
@@ -64,5 +82,15 @@ function packageRoot(): string {
 
 async function canRun(user: User | undefined, binary: string): Promise<boolean> {
   if (!user) return true;
-  return succeeds(run(binary, ['--version'], { ...user, cwd: '/', env: {} }));
+  return (await majorVersionOf(binary, user)) !== undefined;
+}
+
+/** Undefined if `user` cannot run the program. */
+async function majorVersionOf(binary: string, user: User | undefined): Promise<string | undefined> {
+  try {
+    const { stdout } = await run(binary, ['--version'], { ...user, cwd: '/', env: {} });
+    return /\(PostgreSQL\) (\d+)/.exec(stdout)?.[1];
+  } catch {
+    return undefined;
+  }
 }

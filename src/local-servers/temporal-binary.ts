@@ -1,8 +1,8 @@
-import { accessSync, constants, statSync } from 'node:fs';
 import { mkdir, readdir, writeFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
-import { delimiter, join, resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 import { makeOnce, cachePath } from './cache.js';
+import { EXECUTABLE_EXTENSION, findOnPath, isExecutable } from './executables.js';
 import { run, succeeds } from './processes.js';
 import type { Progress } from './server.js';
 
@@ -36,7 +36,6 @@ const BINARIES = {
 
 type BinaryName = keyof typeof BINARIES;
 
-const EXTENSION = process.platform === 'win32' ? '.exe' : '';
 const DOWNLOAD_TIMEOUT_MS = 10 * 60_000;
 
 /** The path of a Temporal binary: from its setting, PATH or our cache, into which it is fetched if need be. */
@@ -48,11 +47,10 @@ export async function temporalBinary(name: BinaryName, progress?: Progress): Pro
     return resolve(chosen);
   }
 
-  const folders = (process.env.PATH ?? '').split(delimiter).filter(Boolean);
-  const installed = folders.map((folder) => resolve(folder, name + EXTENSION)).find(isExecutable);
+  const installed = findOnPath(name);
   if (installed) return installed;
 
-  const target = cachePath(`${name}-${version}-${process.platform}-${process.arch}${EXTENSION}`);
+  const target = cachePath(`${name}-${version}-${process.platform}-${process.arch}${EXECUTABLE_EXTENSION}`);
   try {
     return await makeOnce(target, async (scratch) => {
       progress?.(`Downloading ${name} to ${target} (first run only)`);
@@ -63,15 +61,6 @@ export async function temporalBinary(name: BinaryName, progress?: Progress): Pro
     throw new Error(`Could not get ${name}. ${advice}, then put it on PATH or set ${setting}.\n${detail}`, {
       cause,
     });
-  }
-}
-
-function isExecutable(path: string): boolean {
-  try {
-    accessSync(path, constants.X_OK);
-    return statSync(path).isFile();
-  } catch {
-    return false;
   }
 }
 
