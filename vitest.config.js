@@ -10,6 +10,10 @@ class ModelTestFirst extends BaseSequencer {
   }
 }
 
+// The two groups never share a process, as a unit test installs Temporal's runtime, which can be done once.
+const TESTS = { unit: 'test/unit/*.test.ts', servers: 'test/{integration,model,replay}/**/*.test.ts' };
+const RECORDINGS = { record: 'test/record/*.ts' };
+
 const WATCH_MODE = {
   globalSetup: 'test/support/rebuild.ts',
   // Tests run these from dist/ and do not import them, so Vitest cannot tell which tests a change affects.
@@ -18,7 +22,12 @@ const WATCH_MODE = {
 
 export default defineConfig(({ mode }) => ({
   test: {
-    include: [mode === 'record' ? 'test/record/*.ts' : 'test/**/*.test.ts'],
+    projects: Object.entries(mode === 'record' ? RECORDINGS : TESTS).map(([name, files]) => ({
+      extends: true,
+      test: { name, include: [files] },
+    })),
+    // Loading and warming up the service anew for each file would be a large part of the whole run.
+    isolate: false,
     // Most of a test is waiting on servers, so more files run at once than a small machine has cores.
     maxWorkers: 3,
     sequence: { sequencer: ModelTestFirst },

@@ -2,8 +2,6 @@ import { asyncLocalStorage } from '@temporalio/activity';
 import { TestWorkflowEnvironment } from '@temporalio/testing';
 import { afterEach, beforeEach, expect, test } from 'vitest';
 import { temporalBinary } from '../../src/local-servers/index.js';
-import { createLogger } from '../../src/telemetry/log.js';
-import { installRuntime } from '../../src/temporal/runtime.js';
 import { runsOf, workflowStatus } from '../support/inspect.js';
 import { startStack, until } from '../support/stack.js';
 
@@ -29,7 +27,6 @@ const isWaiting = (handle) =>
   });
 
 beforeEach(async () => {
-  await installRuntime(createLogger('error'));
   const executable = { type: 'existing-path', path: await temporalBinary('temporal-test-server') };
   time = await TestWorkflowEnvironment.createTimeSkipping({ server: { executable, startupTimeout: '60s' } });
   await startStack(stack, {

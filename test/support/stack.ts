@@ -14,6 +14,7 @@ import { startService } from '../../src/service.js';
 import { readSettings } from '../../src/settings/settings.js';
 import { startSimulator } from '../../src/simulator/index.js';
 import { customerOn } from './customer.js';
+import { onSdkLog } from './sdk-log.js';
 
 export const CLI = resolve('dist/cli/main.js');
 export const API_KEY = 'test-api-key-0123456789';
@@ -48,6 +49,7 @@ export async function startStack(
     channelArgs: { 'grpc.max_reconnect_backoff_ms': 500 },
   });
   const copies = new Set();
+  const stopHearingSdk = onSdkLog((line) => stack.logs.push(line));
 
   Object.assign(stack, {
     dir,
@@ -144,6 +146,7 @@ export async function startStack(
     async close() {
       await stack.sim.close();
       await Promise.all([...copies].map((copy) => copy.stop()));
+      stopHearingSdk();
       await connection.close();
       await Promise.all([stack.postgres.stop(), stack.temporal.stop()]);
       await rm(dir, { recursive: true, force: true });
