@@ -5,10 +5,12 @@ import { chromium } from 'playwright-core';
 const NAMES = ['chromium', 'chromium-browser', 'google-chrome', 'google-chrome-stable'];
 const MAC = '/Applications/Google Chrome.app/Contents/MacOS/Google Chrome';
 
-const onPath = (process.env.PATH ?? '')
-  .split(delimiter)
-  .flatMap((dir) => NAMES.map((name) => join(dir, name)));
-const executablePath = process.env.CHROMIUM_PATH ?? [...onPath, MAC].find(existsSync);
+const folders = (process.env.PATH ?? '').split(delimiter);
+const onPath = (names) => folders.flatMap((folder) => names.map((name) => join(folder, name)));
+const executablePath = process.env.CHROMIUM_PATH ?? [...onPath(NAMES), MAC].find(existsSync);
+
+/** Chromium without its windows and profiles. It draws the same pages for a third of the processor time. */
+const headlessShell = process.env.CHROMIUM_PATH ?? onPath(['chromium-headless-shell']).find(existsSync);
 
 /** Tests of pages are skipped on a machine with no browser, but never in CI. */
 export const noBrowser = !executablePath && !process.env.CI;
@@ -17,7 +19,7 @@ const LAUNCH_OPTIONS = { executablePath, args: ['--disable-gpu', '--disable-quic
 
 export function launchBrowser() {
   if (!executablePath) throw new Error('No Chromium was found. Install it, or set CHROMIUM_PATH.');
-  return chromium.launch(LAUNCH_OPTIONS);
+  return chromium.launch({ ...LAUNCH_OPTIONS, executablePath: headlessShell ?? executablePath });
 }
 
 /** A browser whose user allows third-party cookies, with a new profile in `dir`. */
