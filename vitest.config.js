@@ -10,7 +10,7 @@ class ModelTestFirst extends BaseSequencer {
   }
 }
 
-// The two groups never share a process, as a unit test installs Temporal's runtime, which can be done once.
+// The two groups never share a process, as a unit test must be the first to install Temporal's runtime.
 const TESTS = { unit: 'test/unit/*.test.ts', servers: 'test/{integration,model,replay}/**/*.test.ts' };
 const RECORDINGS = { record: 'test/record/*.ts' };
 

@@ -36,7 +36,6 @@ export function startWorkers(deps: Dependencies): Workers {
   });
 
   async function keepRunning() {
-    await installRuntime(deps.log);
     do {
       try {
         await runWorkers(deps, signal, () => (polling = true));
@@ -64,6 +63,7 @@ export function startWorkers(deps: Dependencies): Workers {
 async function runWorkers(deps: Dependencies, stop: AbortSignal, onPolling: () => void) {
   const { namespace, ...server } = deps.settings.temporal;
   const searchable = await registerSearchAttributes(deps.workflows, deps.log);
+  await installRuntime(deps.log);
   const connection = await NativeConnection.connect(workerConnectionOptions(server));
   const stepDeps = { ...deps, searchable };
   const common = {

@@ -7,6 +7,7 @@ import type { Logger } from 'pino';
 const MOST_PORTS_TRIED = 5;
 
 let installed: Promise<string> | undefined;
+let firstLog: Logger | undefined;
 
 /** What the native core logs, for the first failure in a row, whatever made the task fail. */
 const TASK_FAILED = 'Failing workflow task';
@@ -27,10 +28,21 @@ function announceTaskFailure({ runId, failure }: Record<string, unknown>): void 
   for (const listener of taskFailureListeners) listener({ runId: String(runId), message });
 }
 
-/** Sends the SDK's log to ours, and leaves signals to the command. It can be done once in a process. */
+/**
+ * Sends the SDK's log to the first log that it is given, and leaves signals to the command.
+ * Call it before each connection: the SDK ends its runtime whenever it has none, and frees its metrics port.
+ */
 export async function installRuntime(log: Logger): Promise<void> {
-  installed ??= install(log);
+  const sdkLog = (firstLog ??= log);
+  const installAnew = () => install(sdkLog);
+  installed = installed ? installed.then(resumeOn).catch(installAnew) : installAnew();
   await installed;
+}
+
+/** The SDK starts an ended runtime again on the same port, and throws if that has been taken. */
+function resumeOn(address: string): string {
+  Runtime.instance();
+  return address;
 }
 
 /** The native core gives its metrics only over HTTP, so it gets a port on loopback and we pass them on. */

@@ -3,6 +3,7 @@ import { TestWorkflowEnvironment } from '@temporalio/testing';
 import { afterEach, beforeEach, expect, test } from 'vitest';
 import { temporalBinary } from '../../src/local-servers/index.js';
 import { runsOf, workflowStatus } from '../support/inspect.js';
+import { prepareSdk } from '../support/sdk-log.js';
 import { startStack, until } from '../support/stack.js';
 
 // The whole service on Temporal's time-skipping server. That has one clock, which the simulator follows,
@@ -28,6 +29,7 @@ const isWaiting = (handle) =>
 
 beforeEach(async () => {
   const executable = { type: 'existing-path', path: await temporalBinary('temporal-test-server') };
+  await prepareSdk();
   time = await TestWorkflowEnvironment.createTimeSkipping({ server: { executable, startupTimeout: '60s' } });
   await startStack(stack, {
     temporal: { address: time.address, stop: () => time.teardown() },

@@ -1,7 +1,10 @@
+import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { Client } from '@temporalio/client';
-import { expect, test } from 'vitest';
+import { Runtime } from '@temporalio/worker';
+import { expect, onTestFinished, test } from 'vitest';
 import { createPayloadCodec, parseKeyring } from '../../src/index.js';
 import { signalsIn } from '../support/inspect.js';
 import { until, useStack } from '../support/stack.js';
@@ -75,6 +78,18 @@ test('the metrics say whether a replica polls for tasks, and whether it reaches 
   expect(await metrics()).toMatch(/^sign_temporal_up 1$[^]*^sign_workers_polling 1$/m);
   const api = await stack.serve({ roles: ['api'], env: { TEMPORAL_NAMESPACE: 'missing' } });
   expect(await metrics(api)).toMatch(/^sign_temporal_up 0$[^]*^sign_workers_polling 0$/m);
+});
+
+test("workers start again, with their metrics, if the SDK's port was taken while none ran", async () => {
+  const [host, port] = Runtime.instance().options.runtimeOptions.metricsExporter.socketAddr.split(':');
+  await stack.main.stop();
+  const intruder = createServer((socket) => socket.destroy());
+  await once(intruder.listen(Number(port), host), 'listening');
+  onTestFinished(() => void intruder.close());
+
+  await stack.restart();
+  await stack.customer().connected();
+  expect(await metrics()).toContain('temporal_workflow_completed');
 });
 
 test('a worker that is stopping spends no code, and leaves it to the next', async () => {
