@@ -11,7 +11,7 @@ const { WORKFLOW_EXECUTION_STATUS_RUNNING: RUNNING } = proto.temporal.api.enums.
 /** One attempt can be lost to a worker's restart, and a second to bad luck. */
 const ATTEMPTS_THAT_MEAN_FAILING = 3;
 
-interface RunKey {
+export interface RunKey {
   workflowId: string;
   runId: string;
 }

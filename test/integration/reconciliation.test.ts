@@ -1,4 +1,7 @@
+import { Client } from '@temporalio/client';
 import { expect, test } from 'vitest';
+import { generateKey } from '../../src/crypto/keyring.js';
+import { createPayloadCodec, parseKeyring } from '../../src/index.js';
 import { workflowStatus } from '../support/inspect.js';
 import { until, useStack } from '../support/stack.js';
 
@@ -27,6 +30,34 @@ test('the command restarts what was terminated, and nothing else', async () => {
   expect((await untouched.tokenWorkflow().describe()).runId).toBe(runId);
   expect((await stack.run(['reconcile'])).stdout).toContain('Restarted: 0 onboarding, 0 token');
   expect(waiting.calls('createAccount')).toHaveLength(1);
+});
+
+/** No worker can read a signal that is sealed with a key that we lack, so every later task of the run fails. */
+function breakOnboarding(customer) {
+  const payloadCodecs = [createPayloadCodec(parseKeyring(generateKey('unknown')))];
+  const sender = new Client({ connection: stack.client.connection, dataConverter: { payloadCodecs } });
+  return sender.workflow.getHandle(`onboarding/${customer.id}`).signal('consent', { code: 'unreadable' });
+}
+
+const keepsFailing = async (customer) =>
+  (await customer.onboarding().describe()).raw.pendingWorkflowTask?.attempt >= 3;
+
+test('the codes that a failing run holds are exchanged by the next run, unless a disconnect came since', async () => {
+  const customers = await Promise.all(Array.from({ length: 4 }, () => stack.customer().activated()));
+  const [byApi, bySignal, leftAfterApi, leftAfterSignal] = customers;
+  await Promise.all(customers.map(breakOnboarding));
+  for (const customer of [byApi, leftAfterApi])
+    await stack.api('POST', `${customer.path}/consent`, { code: customer.code() });
+  for (const customer of [bySignal, leftAfterSignal])
+    await customer.onboarding().signal('consent', { code: customer.code() });
+  for (const customer of customers) await until(() => keepsFailing(customer));
+
+  await Promise.all([leftAfterApi.disconnect(), leftAfterSignal.disconnect()]);
+  expect((await stack.run(['reconcile'])).stdout).toContain('Repaired: 2.');
+  await Promise.all([byApi.reaches('connected'), bySignal.reaches('connected')]);
+  expect(customers.map((customer) => customer.calls('token').length)).toEqual([1, 1, 0, 0]);
+  for (const customer of [leftAfterApi, leftAfterSignal])
+    expect(await workflowStatus(customer.onboarding())).toBe('TERMINATED');
 });
 
 test('the schedule restarts a terminated token workflow', async () => {
