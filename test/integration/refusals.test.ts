@@ -1,5 +1,5 @@
 // When Adobe calls grants dead, rightly or wrongly.
-import { afterEach, expect, test } from 'vitest';
+import { afterEach, expect, onTestFinished, test } from 'vitest';
 import { useStack } from '../support/stack.js';
 
 const stack = useStack({ env: { RECONCILE_EVERY: '1s' } });
@@ -69,6 +69,9 @@ test('a wave of refusals that lasts a day is believed, and one command tries eve
 test('customers that revoke one by one while others are refreshed are each told', async () => {
   const [busy, other, ...leaving] = await connectFleet(12);
   const staying = [busy, other, ...leaving.splice(6)];
+  // A worker's refresh that is under way when the clock jumps would bring a token that has expired.
+  await stack.restart({ roles: ['api'] });
+  onTestFinished(() => stack.restart());
   for (const customer of leaving) {
     stack.sim.revoke(customer.email);
     stack.sim.advanceClock(HOUR);

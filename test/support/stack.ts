@@ -67,6 +67,8 @@ export async function startStack(
       TEMPORAL_UI_URL: stack.temporal.uiUrl ?? '',
       LOG_LEVEL: 'debug',
       RATE_LIMIT: '100000',
+      // By default it runs at each quarter hour of the wall clock, in the middle of whichever test is running.
+      RECONCILE_EVERY: '36500d',
       ...env,
     },
 
