@@ -7,6 +7,11 @@ import { createPayloadCodec } from '../crypto/payload-codec.js';
 import type { RunKey, Runs } from './runs.js';
 import { dateOf } from './time.js';
 
+interface StoredSignal {
+  payloads: Payload[];
+  sentAt: Date;
+}
+
 export interface SentConsent {
   /** A partner's own client may have sent anything. */
   answer: unknown;
@@ -15,33 +20,14 @@ export interface SentConsent {
   sentAt: Date;
 }
 
-/** Oldest first, without those that we cannot read. Empty if the run has been deleted. */
-export async function listConsentsSent(
-  runs: Runs,
-  keyring: Keyring,
-  { workflowId, runId }: RunKey,
-): Promise<SentConsent[]> {
-  const history = await runs.history(workflowId, runId);
+/** Oldest first. A signal that we cannot read is left out, as it may be the very one that made the run fail. */
+export async function listConsentsSent(runs: Runs, keyring: Keyring, run: RunKey): Promise<SentConsent[]> {
   const consents: SentConsent[] = [];
-  for (const event of history?.events ?? []) {
-    const signal = event.workflowExecutionSignaledEventAttributes;
-    if (signal?.signalName !== consent.name) continue;
-    const [answer, epoch] = await readArguments(keyring, signal.input?.payloads ?? []);
-    if (answer === undefined) continue;
-    const acceptedIn = typeof epoch === 'string' ? epoch : undefined;
-    consents.push({ answer, acceptedIn, sentAt: dateOf(event.eventTime) });
+  for (const signal of await listStoredSignals(runs, run)) {
+    const sent = await readSignal(keyring, signal).catch(() => undefined);
+    if (sent) consents.push(sent);
   }
   return consents;
-}
-
-/** Returns none if they are sealed with a key that we lack, or are in a form that we cannot read. */
-async function readArguments(keyring: Keyring, payloads: Payload[]): Promise<unknown[]> {
-  try {
-    const opened = await createPayloadCodec(keyring).decode(payloads);
-    return opened.map((payload) => defaultPayloadConverter.fromPayload(payload));
-  } catch {
-    return [];
-  }
 }
 
 /**
@@ -54,6 +40,25 @@ export async function findWhenConsentWasSent(
   run: RunKey,
   answer: ConsentAnswer,
 ): Promise<Date | undefined> {
-  const consents = await listConsentsSent(runs, keyring, run);
-  return consents.find((sent) => isDeepStrictEqual(sent.answer, answer))?.sentAt;
+  for (const signal of await listStoredSignals(runs, run)) {
+    const sent = await readSignal(keyring, signal);
+    if (isDeepStrictEqual(sent.answer, answer)) return sent.sentAt;
+  }
+  return undefined;
+}
+
+async function listStoredSignals(runs: Runs, { workflowId, runId }: RunKey): Promise<StoredSignal[]> {
+  const history = await runs.history(workflowId, runId);
+  return (history?.events ?? []).flatMap((event) => {
+    const signal = event.workflowExecutionSignaledEventAttributes;
+    if (signal?.signalName !== consent.name) return [];
+    return { payloads: signal.input?.payloads ?? [], sentAt: dateOf(event.eventTime) };
+  });
+}
+
+/** Throws if the signal is sealed with a key that we lack. */
+async function readSignal(keyring: Keyring, { payloads, sentAt }: StoredSignal): Promise<SentConsent> {
+  const opened = await createPayloadCodec(keyring).decode(payloads);
+  const [answer, epoch] = opened.map((payload) => defaultPayloadConverter.fromPayload<unknown>(payload));
+  return { answer, acceptedIn: typeof epoch === 'string' ? epoch : undefined, sentAt };
 }
