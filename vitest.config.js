@@ -11,8 +11,11 @@ class ModelTestFirst extends BaseSequencer {
 }
 
 // The two groups never share a process, as a unit test must be the first to install Temporal's runtime.
-const TESTS = { unit: 'test/unit/*.test.ts', servers: 'test/{integration,model,replay}/**/*.test.ts' };
-const RECORDINGS = { record: 'test/record/*.ts' };
+const TESTS = [
+  { name: 'unit', include: ['test/unit/**/*.test.ts'] },
+  { name: 'servers', include: ['test/**/*.test.ts'], exclude: [...configDefaults.exclude, 'test/unit/**'] },
+];
+const RECORDINGS = [{ name: 'record', include: ['test/record/*.ts'] }];
 
 const WATCH_MODE = {
   globalSetup: 'test/support/rebuild.ts',
@@ -22,10 +25,7 @@ const WATCH_MODE = {
 
 export default defineConfig(({ mode }) => ({
   test: {
-    projects: Object.entries(mode === 'record' ? RECORDINGS : TESTS).map(([name, files]) => ({
-      extends: true,
-      test: { name, include: [files] },
-    })),
+    projects: (mode === 'record' ? RECORDINGS : TESTS).map((test) => ({ extends: true, test })),
     // Loading and warming up the service anew for each file would be a large part of the whole run.
     isolate: false,
     // Most of a test is waiting on servers, so more files run at once than a small machine has cores.

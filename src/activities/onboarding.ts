@@ -6,9 +6,10 @@ import * as steps from '../operations/onboarding/oauth-steps.js';
 import { registerRun } from '../operations/onboarding/register.js';
 import type { StepDependencies } from '../operations/onboarding/step.js';
 import type { EventIdParts } from '../store/events.js';
+import type { RunKey } from '../temporal/runs.js';
 import { guardActivities } from './guard.js';
 
-function currentRun(): { workflowId: string; runId: string } {
+function currentRun(): RunKey {
   return Context.current().info.workflowExecution ?? { workflowId: '', runId: '' };
 }
 

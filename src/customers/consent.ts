@@ -2,7 +2,14 @@
 import type { Cause } from '../contract/reasons.js';
 import { ACCOUNT_UNCONFIRMED } from '../contract/warnings.js';
 import { addAction, type Action } from '../store/actions.js';
-import { addConsent, deleteConsent, findConsent, findConsents, settleConsent } from '../store/consents.js';
+import {
+  addConsent,
+  deleteConsent,
+  findConsent,
+  isWaitingForExchange,
+  findConsents,
+  settleConsent,
+} from '../store/consents.js';
 import { findCustomersByAccount, type Customer } from '../store/customers.js';
 import { lockName, type Sql } from '../store/database.js';
 import { addEvent, type EventIdParts } from '../store/events.js';
@@ -71,7 +78,7 @@ export async function markCodeExpired(
 ): Promise<Transition> {
   const consents = await findConsents(tx, customer.id);
   const consent = consents.find((one) => one.codeHash === codeHash);
-  if (!consent || consent.outcome || consent.exchanged) return notApplied(customer);
+  if (!consent || !isWaitingForExchange(consent)) return notApplied(customer);
 
   await settleConsent(tx, consent, 'code_expired');
   const isOvertaken = consent !== consents[0];

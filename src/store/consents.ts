@@ -21,6 +21,11 @@ export interface ConsentRecord extends ConsentKey {
   createdAt: Date;
 }
 
+/** The consent was accepted, its code has brought no tokens yet, and nothing has ended it. */
+export function isWaitingForExchange({ outcome, exchanged }: ConsentRecord): boolean {
+  return outcome === null && !exchanged;
+}
+
 const CONSENTS_WITH_GRANTS = `select c.*, g.id is not null as exchanged, g.failure_reason as held_up_by
   from consents c left join grants g on g.owner_id = c.customer_id and g.code_hash = c.code_hash`;
 

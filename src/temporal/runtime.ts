@@ -30,19 +30,23 @@ function announceTaskFailure({ runId, failure }: Record<string, unknown>): void 
 
 /**
  * Sends the SDK's log to the first log that it is given, and leaves signals to the command.
- * Call it before each connection: the SDK ends its runtime whenever it has none, and frees its metrics port.
+ * Call it before each connection: when the last one closes, the SDK ends its runtime and frees its metrics port.
  */
 export async function installRuntime(log: Logger): Promise<void> {
-  const sdkLog = (firstLog ??= log);
-  const installAnew = () => install(sdkLog);
-  installed = installed ? installed.then(resumeOn).catch(installAnew) : installAnew();
+  firstLog ??= log;
+  installed = installed ? resumeOrReinstall(installed, firstLog) : install(firstLog);
   await installed;
 }
 
-/** The SDK starts an ended runtime again on the same port, and throws if that has been taken. */
-function resumeOn(address: string): string {
-  Runtime.instance();
-  return address;
+async function resumeOrReinstall(earlierInstall: Promise<string>, log: Logger): Promise<string> {
+  try {
+    const metricsAddress = await earlierInstall;
+    // This starts an ended runtime again on the same port, and throws if that has been taken.
+    Runtime.instance();
+    return metricsAddress;
+  } catch {
+    return install(log);
+  }
 }
 
 /** The native core gives its metrics only over HTTP, so it gets a port on loopback and we pass them on. */

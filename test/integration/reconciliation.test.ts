@@ -1,13 +1,10 @@
-import { Client } from '@temporalio/client';
 import { expect, test } from 'vitest';
 import { generateKey } from '../../src/crypto/keyring.js';
-import { createPayloadCodec, parseKeyring } from '../../src/index.js';
 import { workflowStatus } from '../support/inspect.js';
+import { isRunning } from '../support/lifecycle.js';
 import { until, useStack } from '../support/stack.js';
 
 const stack = useStack();
-
-const isRunning = async (handle) => (await workflowStatus(handle).catch(() => 'GONE')) === 'RUNNING';
 
 test('the command restarts what was terminated, and nothing else', async () => {
   const [connected, untouched] = [await stack.customer().connected(), await stack.customer().connected()];
@@ -34,8 +31,7 @@ test('the command restarts what was terminated, and nothing else', async () => {
 
 /** No worker can read a signal that is sealed with a key that we lack, so every later task of the run fails. */
 function breakOnboarding(customer) {
-  const payloadCodecs = [createPayloadCodec(parseKeyring(generateKey('unknown')))];
-  const sender = new Client({ connection: stack.client.connection, dataConverter: { payloadCodecs } });
+  const sender = stack.clientWithKeys(generateKey('unknown'));
   return sender.workflow.getHandle(`onboarding/${customer.id}`).signal('consent', { code: 'unreadable' });
 }
 

@@ -2,10 +2,8 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
-import { Client } from '@temporalio/client';
 import { Runtime } from '@temporalio/worker';
 import { expect, onTestFinished, test } from 'vitest';
-import { createPayloadCodec, parseKeyring } from '../../src/index.js';
 import { signalsIn } from '../support/inspect.js';
 import { until, useStack } from '../support/stack.js';
 
@@ -35,8 +33,7 @@ test('while all is well, neither Temporal nor the workers log a warning', async 
 
 test('a wake whose argument went through our own codec is understood, and a later disconnect is revoked', async () => {
   const customer = await stack.customer().connected();
-  const payloadCodecs = [createPayloadCodec(parseKeyring(stack.env.ENCRYPTION_KEYS))];
-  const partner = new Client({ connection: stack.client.connection, dataConverter: { payloadCodecs } });
+  const partner = stack.clientWithKeys(stack.env.ENCRYPTION_KEYS);
   await until(() =>
     customer
       .tokenWorkflow()

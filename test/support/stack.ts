@@ -7,6 +7,7 @@ import { Client, Connection } from '@temporalio/client';
 import pg from 'pg';
 import { afterAll, afterEach, beforeAll, vi } from 'vitest';
 import { generateKey } from '../../src/crypto/keyring.js';
+import { createPayloadCodec, parseKeyring } from '../../src/index.js';
 import { freePort, startPostgres, startTemporal } from '../../src/local-servers/index.js';
 import { createLogger } from '../../src/telemetry/log.js';
 import { ROLES } from '../../src/settings/roles.js';
@@ -67,7 +68,7 @@ export async function startStack(
       TEMPORAL_UI_URL: stack.temporal.uiUrl ?? '',
       LOG_LEVEL: 'debug',
       RATE_LIMIT: '100000',
-      // By default it runs at each quarter hour of the wall clock, in the middle of whichever test is running.
+      // In effect, never. The default would reconcile at each quarter hour, in the middle of whichever test is running.
       RECONCILE_EVERY: '36500d',
       ...env,
     },
@@ -123,6 +124,11 @@ export async function startStack(
     },
 
     api: (method, path, body, headers) => request(stack.url, method, path, body, headers),
+    /** A Temporal client that seals its payloads with our codec, under these keys. */
+    clientWithKeys(keys) {
+      const payloadCodecs = [createPayloadCodec(parseKeyring(keys))];
+      return new Client({ connection, dataConverter: { payloadCodecs } });
+    },
     customer: (details) => customerOn(stack, details),
 
     async sql(text, values) {

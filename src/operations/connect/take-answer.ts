@@ -7,7 +7,12 @@ import { isInEpoch, withCustomerInEpoch } from '../../customers/epoch.js';
 import { acceptConsent } from '../../customers/transitions.js';
 import { CODE_LIFE } from '../../platforms/oauth/exchange.js';
 import { claimState, markSignalled, type ClaimedState } from '../../store/connect-links.js';
-import { findConsent, type ConsentOutcome, type ConsentRecord } from '../../store/consents.js';
+import {
+  findConsent,
+  isWaitingForExchange,
+  type ConsentOutcome,
+  type ConsentRecord,
+} from '../../store/consents.js';
 import { findCustomer, type Customer } from '../../store/customers.js';
 import { findCurrentGrant } from '../../store/grants.js';
 import { pollUntil } from '../../store/poll.js';
@@ -97,7 +102,7 @@ async function waitForOutcome(
 
   async function lookAtConsent(): Promise<ConsentRecord | undefined> {
     const consent = await findConsent(deps.db, key);
-    const isStillWaiting = consent && !consent.outcome && !consent.exchanged;
+    const isStillWaiting = consent && isWaitingForExchange(consent);
     if (isStillWaiting && msBetween(consent.createdAt, deps.now()) > CODE_LIFE) await expireCode(deps, key);
     return consent;
   }

@@ -10,6 +10,7 @@ import { exchangeCode } from '../../platforms/oauth/exchange.js';
 import type { Customer } from '../../store/customers.js';
 import type { EventIdParts } from '../../store/events.js';
 import { findWhenConsentWasSent } from '../../temporal/consent-signals.js';
+import type { RunKey } from '../../temporal/runs.js';
 import { confirmAndHandOver } from './oauth-steps.js';
 import {
   recordingFailureReason,
@@ -24,7 +25,7 @@ interface ConsentSignal {
   answer: ConsentAnswer;
   /** The epoch at which our API took it. */
   acceptedIn: string | undefined;
-  sentTo: { workflowId: string; runId: string };
+  sentTo: RunKey;
   /** For the event that tells of a refusal. It is the same at every attempt. */
   eventId: EventIdParts;
 }

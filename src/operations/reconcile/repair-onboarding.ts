@@ -1,5 +1,5 @@
 import { onboardingId } from '../../contract/workflows.js';
-import { findConsents } from '../../store/consents.js';
+import { findConsents, isWaitingForExchange } from '../../store/consents.js';
 import { findCustomer } from '../../store/customers.js';
 import { findCandidates } from '../../store/grants.js';
 import type { Dependencies } from '../dependencies.js';
@@ -23,7 +23,7 @@ export async function repairOnboarding(
     run,
     customer,
     hasCandidate: candidates.length > 0,
-    hasWaitingCode: consents.some(({ outcome, exchanged }) => outcome === null && !exchanged),
+    hasWaitingCode: consents.some(isWaitingForExchange),
   });
 
   if (repair === 'tell_of_grant') await workflows.sendGrantImported(id);

@@ -1,8 +1,8 @@
-// Only a run's history holds a consent's code, so ending a run that acts on nothing would lose it.
+// An authorization code is kept only in its run's history. When we end a failing run, its codes must be sent again.
 import { Consent } from '../../contract/request.js';
 import { fingerprint } from '../../crypto/secrets.js';
 import { isInEpoch, wasSentInThisEpoch } from '../../customers/epoch.js';
-import { findConsent } from '../../store/consents.js';
+import { findConsent, isWaitingForExchange } from '../../store/consents.js';
 import type { Customer } from '../../store/customers.js';
 import { listConsentsSent, type SentConsent } from '../../temporal/consent-signals.js';
 import type { RunKey } from '../../temporal/runs.js';
@@ -37,5 +37,5 @@ async function isStillWaiting(
   const consent = await findConsent(db, { customerId: customer.id, codeHash: fingerprint(code) });
   // What a partner's own client sends has no row until a run acts on it.
   if (!consent) return acceptedIn === undefined;
-  return consent.outcome === null && !consent.exchanged;
+  return isWaitingForExchange(consent);
 }

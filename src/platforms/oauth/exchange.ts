@@ -3,7 +3,13 @@ import { addMs, MINUTE, msBetween, SECOND } from '../../contract/time.js';
 import { fingerprint } from '../../crypto/secrets.js';
 import { withCustomerInEpoch } from '../../customers/epoch.js';
 import { keepExchangedTokens, markCodeExpired } from '../../customers/transitions.js';
-import { findConsent, setInFlight, type ConsentKey, type ConsentRecord } from '../../store/consents.js';
+import {
+  findConsent,
+  isWaitingForExchange,
+  setInFlight,
+  type ConsentKey,
+  type ConsentRecord,
+} from '../../store/consents.js';
 import { lockCustomer, type Customer } from '../../store/customers.js';
 import type { NewGrant } from '../../store/grant-writes.js';
 import { sealToken } from '../../store/grants.js';
@@ -29,7 +35,7 @@ interface Code {
 export async function exchangeCode(deps: OAuthDependencies, customer: Customer, code: Code): Promise<void> {
   const key = { customerId: customer.id, codeHash: fingerprint(code.code) };
   const consent = await waitForEarlierAttempt(deps, key);
-  if (!consent || consent.outcome || consent.exchanged) return;
+  if (!consent || !isWaitingForExchange(consent)) return;
   await deps.shared.protect(() =>
     spendAndStore(deps, customer, { ...key, acceptedAt: consent.createdAt }, code),
   );
