@@ -6,7 +6,10 @@ import { Client, Connection } from '@temporalio/client';
 import { consent, ONBOARDING_QUEUE, onboardingId } from 'sign-provisioner';
 
 const { TEMPORAL_ADDRESS, SIGN_AUTHORIZE_URL, SIGN_CLIENT_ID, SIGN_REDIRECT_URI, PORT = 4000 } = process.env;
-const temporal = new Client({ connection: await Connection.connect({ address: TEMPORAL_ADDRESS }) });
+const temporal = new Client({
+  connection: await Connection.connect({ address: TEMPORAL_ADDRESS }),
+  namespace: process.env.TEMPORAL_NAMESPACE ?? 'default',
+});
 
 // In your app the customer comes from the signed-in user, and the state lives in their session.
 const customerByState = new Map();

@@ -7,16 +7,16 @@ export async function withDependencies<Result>(
   run: (deps: Dependencies) => Promise<Result>,
   options: OpeningOptions = {},
 ): Promise<Result> {
-  const [{ readSettings }, { createLogger }, { openDependencies }, { default: pretty }] = await Promise.all([
+  const [{ readSettings }, { createLogger }, { openDependencies }, { prettyFactory }] = await Promise.all([
     import('../settings/settings.js'),
     import('../telemetry/log.js'),
     import('../service.js'),
     import('pino-pretty'),
   ]);
-  const output = pretty({ sync: true, destination: 2, singleLine: true, ignore: 'time,pid,hostname' });
+  const format = prettyFactory({ singleLine: true, ignore: 'time,pid,hostname' });
   const { deps, close } = await openDependencies(
     readSettings(environmentOfService(), []),
-    createLogger('warn', output),
+    createLogger('warn', { write: (line) => void process.stderr.write(format(line)) }),
     options,
   );
   try {

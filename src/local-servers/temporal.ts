@@ -16,6 +16,10 @@ export async function startTemporal(options: {
   port?: number;
   ui?: boolean;
   uiPort?: number;
+  /** Values for the server's dynamic configuration, by key. */
+  dynamicConfig?: Record<string, string | number | boolean>;
+  /** More environment variables for the server's process. */
+  env?: Record<string, string>;
   progress?: Progress;
 }): Promise<Server & { address: string; port: number; uiUrl?: string }> {
   const { progress } = options;
@@ -33,7 +37,7 @@ export async function startTemporal(options: {
 
   progress?.('Starting Temporal');
   // The CLI reads profiles from its home, which are meant for other servers.
-  const env = { TEMPORAL_VERSION_CHECK_DISABLED: '1', HOME: dir };
+  const env = { ...options.env, TEMPORAL_VERSION_CHECK_DISABLED: '1', HOME: dir };
   const args = [
     'server',
     'start-dev',
@@ -43,6 +47,9 @@ export async function startTemporal(options: {
     `--db-filename=${join(dir, 'temporal.db')}`,
     '--sqlite-pragma=journal_mode=WAL',
     '--sqlite-pragma=synchronous=NORMAL',
+    ...Object.entries(options.dynamicConfig ?? {}).map(
+      ([key, value]) => `--dynamic-config-value=${key}=${JSON.stringify(value)}`,
+    ),
     ...(uiPort ? await uiFlags(command, uiPort, env) : ['--headless']),
   ];
   const server = await startServer({ name, dir, command, args, env }, async () => {

@@ -1,0 +1,62 @@
+import { Command, CommanderError } from 'commander';
+import { version } from '../contract/version.js';
+import { apiKeysCommand } from './api-keys.js';
+import { customersCommand } from './customers.js';
+import { demoCommand } from './demo.js';
+import { devCommand } from './dev.js';
+import { doctorCommand } from './doctor/command.js';
+import { exportCommand } from './export.js';
+import { grantsCommand } from './grants.js';
+import { importCommand } from './import/command.js';
+import { keysCommand } from './keys.js';
+import { migrateCommand } from './migrate.js';
+import { migrationCommand } from './migration/command.js';
+import { reconcileCommand } from './reconcile.js';
+import { serveCommand } from './serve.js';
+import { simulateCommand } from './simulate.js';
+import { asTerminalText } from './terminal-text.js';
+import { usersCommand } from './users.js';
+import { verifyCommand } from './verify/command.js';
+
+const EXIT_CODE_FOR_BAD_USAGE = 2;
+
+const program = new Command('sign-provisioner')
+  .description('Creates Adobe Acrobat Sign accounts for your customers and keeps their tokens alive.')
+  .version(version)
+  .addCommand(devCommand)
+  .addCommand(demoCommand)
+  .addCommand(serveCommand)
+  .addCommand(migrateCommand)
+  .addCommand(simulateCommand)
+  .addCommand(doctorCommand)
+  .addCommand(verifyCommand)
+  .addCommand(customersCommand)
+  .addCommand(usersCommand)
+  .addCommand(grantsCommand)
+  .addCommand(importCommand)
+  .addCommand(exportCommand)
+  .addCommand(migrationCommand)
+  .addCommand(apiKeysCommand)
+  .addCommand(keysCommand)
+  .addCommand(reconcileCommand);
+
+/** By default, Commander ends the process itself after it has printed the help or a usage error. */
+function throwInsteadOfExiting(command: Command) {
+  command.showHelpAfterError('(add --help for usage)').exitOverride();
+  command.commands.forEach(throwInsteadOfExiting);
+}
+throwInsteadOfExiting(program);
+
+/** Runs the command that `args` name, and leaves its exit code in `process.exitCode`. It never throws. */
+export async function runCommand(args: string[]): Promise<void> {
+  try {
+    await program.parseAsync(args, { from: 'user' });
+  } catch (error) {
+    if (error instanceof CommanderError) {
+      process.exitCode = error.exitCode === 0 ? 0 : EXIT_CODE_FOR_BAD_USAGE;
+    } else {
+      console.error(asTerminalText(error instanceof Error ? error.message : String(error)));
+      process.exitCode = 1;
+    }
+  }
+}
