@@ -6,7 +6,7 @@ export default {
     'packages/client/build.js',
     'src/client/matches-contract.ts',
     'test/record/*.ts',
-    'test/support/rebuild.ts',
+    'test/support/{global-setup,rebuild}.ts',
   ],
   // A type that an exported function takes or returns may be exported beside it.
   ignoreExportsUsedInFile: { interface: true, type: true },

@@ -27,7 +27,14 @@ async function part(name, start) {
 }
 
 /** Postgres, Temporal, and one process of the built package for each entry of `roles`. */
-export async function startCluster({ dir, roles, production, env: given, envOfCopies = [] }) {
+export async function startCluster({
+  dir,
+  roles,
+  production,
+  temporalOptions,
+  env: given,
+  envOfCopies = [],
+}) {
   const [postgresPort, temporalPort] = [await freePort(), await freePort()];
   const postgres = await part('Postgres', () => startPostgres({ dir, port: postgresPort }));
   const { url } = postgres.running();
@@ -47,7 +54,9 @@ export async function startCluster({ dir, roles, production, env: given, envOfCo
   }
   const temporal = await part(
     'Temporal',
-    production ? await prepareProductionTemporal(dir, url) : () => startTemporal({ dir, port: temporalPort }),
+    production
+      ? await prepareProductionTemporal(dir, url)
+      : () => startTemporal({ ...temporalOptions, dir, port: temporalPort }),
   );
 
   const env = {

@@ -41,14 +41,14 @@ test('every route refuses no key and a wrong scope, and takes its own scope alon
 });
 
 test('a key is shown once, stored hashed, and refused by every copy as soon as it is revoked', async () => {
-  const created = await stack.run([
+  const created = await stack.command([
     'api-keys',
     'create',
     '--name',
     'backend',
     '--scopes',
     'customers:read,proxy',
-  ]);
+  ]).ended;
   const key = created.stdout.trim();
   const copies = [stack, await stack.serve({ roles: ['api'], env: { API_KEY: '' } })];
   const statuses = () =>

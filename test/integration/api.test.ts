@@ -72,7 +72,7 @@ test.each([
 test.each(['a/b', '50%', '%2F', 'two words', '顧客 😀', `o'brien"; --\\`, 'a?b#c', '語'.repeat(66)])(
   'the id %s works from creation to erasure',
   async (id) => {
-    const customer = await stack.customer({ id }).connected();
+    const customer = await stack.customer({ id }).onboarded();
     expect(await customer.signStatus()).toBe(200);
     expect(customer.accounts()[0].externalId).toBe(id);
     expect(ids(await list({ q: id }))).toEqual([id]);
@@ -118,7 +118,7 @@ test('the list pages through every match once, and filters', async () => {
   );
   await stack.customer({ company: 'PägéXCo' }).activated();
   await Promise.all(customers.map((customer) => customer.activated()));
-  const { shard } = await (await customers[2].connected()).get();
+  const { shard } = await (await customers[2].onboarded()).get();
 
   const pages = [];
   for (let cursor = ''; cursor !== null; cursor = pages.at(-1).nextCursor) {

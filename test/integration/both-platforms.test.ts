@@ -12,7 +12,7 @@ const NO_EMBED2 = { SIGN_EMBED_CLIENT_ID: '', SIGN_EMBED_CLIENT_SECRET: '', SIGN
 
 async function onEmbed2(details?) {
   const customer = embed2Customer(stack, details);
-  await (await stack.serve({ roles: ['api'], env: ON_EMBED2 })).api('POST', '/v1/customers', customer.body);
+  await (await stack.embed2Replica()).api('POST', '/v1/customers', customer.body);
   await customer.reaches('connected');
   return customer;
 }
@@ -22,8 +22,8 @@ async function doctor(env) {
   return Object.fromEntries(findings.map(({ check, result }) => [check, result]));
 }
 
-// First, as it needs a database with no customer on either platform.
 test('doctor checks each platform that has settings, and registers nothing', async () => {
+  await stack.startEmpty();
   expect(await doctor(NO_EMBED2)).not.toHaveProperty('technical account');
   const alone = await doctor(EMBED2_ALONE);
   expect(alone).toMatchObject({ 'technical account': 'ok', 'Embed 2.0 partner': 'warning' });
@@ -56,7 +56,6 @@ test('a backend written for consent works unchanged after the switch, and earlie
   const [before, after] = [stack.customer(), stack.customer()];
   await backend(before, () => (stack.sim.activate(before.email), before.consent()));
   await stack.restart({ env: ON_EMBED2 });
-  onTestFinished(() => stack.restart());
   await backend(after, visit);
 
   expect((await before.post({ returnUrl: 'https://app.example/back' })).body.platform).toBe('oauth');
@@ -68,7 +67,7 @@ test('a backend written for consent works unchanged after the switch, and earlie
 
 test('a start without the settings of a platform that has customers is refused', async () => {
   await stack.customer().connected();
-  const { code, stderr } = await stack.run(['serve'], EMBED2_ALONE);
+  const { code, stderr } = await stack.command(['serve'], EMBED2_ALONE).ended;
   expect([code, stderr]).toEqual([1, expect.stringMatching(/oauth platform.*SIGN_CLIENT_SECRET/)]);
 });
 
@@ -91,7 +90,6 @@ test('what one platform lacks is refused by name, and the proxy names a user on 
 
 test('reconciliation restarts an Embed 2.0 onboarding that is gone', async () => {
   await stack.restart({ env: ON_EMBED2 });
-  onTestFinished(() => stack.restart());
   const customer = embed2Customer(stack);
   stack.sim.addFault({ operation: 'createUser', kind: 'error', status: 503 });
   await customer.post();

@@ -3,7 +3,7 @@ import { launchBrowser, noBrowser } from '../support/browser.js';
 import { useStack } from '../support/stack.js';
 
 describe.skipIf(noBrowser)('in a real browser', () => {
-  const stack = useStack({ ui: true });
+  const stack = useStack();
   let browser;
   beforeAll(async () => void (browser = await launchBrowser()));
   afterAll(() => browser?.close());
@@ -66,14 +66,14 @@ describe.skipIf(noBrowser)('in a real browser', () => {
   });
 
   test("Temporal's UI shows a run's steps, status and shard, and Adobe's code for a failure", async () => {
-    const [done, failed] = [await stack.customer({ countryCode: 'JP' }).connected(), stack.customer()];
+    const [done, failed] = [await stack.customer({ countryCode: 'JP' }).onboarded(), stack.customer()];
     stack.sim.addAccount({ email: failed.email });
     await failed.post();
     await failed.reaches('failed');
 
     const textOf = async (customer, tab) => {
       const { runId } = await customer.onboarding().describe();
-      const path = `namespaces/default/workflows/${encodeURIComponent(`onboarding/${customer.id}`)}/${runId}/${tab}`;
+      const path = `namespaces/${stack.namespace}/workflows/${encodeURIComponent(`onboarding/${customer.id}`)}/${runId}/${tab}`;
       const { page } = await open(`${stack.temporal.uiUrl}/${path}`, { width: 1400, height: 1400 });
       return () => page.locator('body').innerText();
     };

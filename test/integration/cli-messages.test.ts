@@ -3,15 +3,17 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
+import { CLI, NODE_FLAGS } from '../support/commands.js';
 import { temporaryFolder } from '../support/folder.js';
 import { listen } from '../support/servers.js';
-import { CLI } from '../support/stack.js';
 
 /** Runs the built command in a folder that holds `files`, with no setting in its environment. */
 async function run(args, files = {}) {
   const cwd = temporaryFolder();
   for (const [name, content] of Object.entries(files)) writeFileSync(join(cwd, name), content);
-  return promisify(execFile)(process.execPath, [CLI, ...args], { cwd, env: {} }).catch((failed) => failed);
+  return promisify(execFile)(process.execPath, [...NODE_FLAGS, CLI, ...args], { cwd, env: {} }).catch(
+    (failed) => failed,
+  );
 }
 
 test('serve warns of a key that a # cuts short, before it refuses the settings', async () => {

@@ -4,8 +4,8 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createServer } from 'node:tls';
-import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { freePort, startTemporal } from '../../src/local-servers/index.js';
+import { afterAll, beforeAll, expect, inject, onTestFinished, test } from 'vitest';
+import { freePort } from '../../src/local-servers/index.js';
 import { readSettings } from '../../src/settings/settings.js';
 import { clientConnectionOptions, workerConnectionOptions } from '../../src/temporal/connection-options.js';
 import { startForwardProxy } from '../support/forward-proxy.js';
@@ -24,7 +24,7 @@ const fronts = {};
 let proxy;
 
 beforeAll(async () => {
-  const [temporal, simulatorPort] = [await startTemporal({ dir: join(dir, 'temporal') }), await freePort()];
+  const [temporal, simulatorPort] = [inject('sharedTemporal'), await freePort()];
   const mutual = { ca: ca.cert, requestCert: true, rejectUnauthorized: true, ALPNProtocols: ['h2'] };
   fronts.temporal = await startTlsFront(temporal.port, { ...ca.issue('temporal.test'), ...mutual });
   fronts.adobe = await startTlsFront(simulatorPort, ca.issue('adobe.test'));
@@ -36,7 +36,6 @@ beforeAll(async () => {
 
   await startStack(stack, {
     asProcess: true,
-    temporal,
     simulatorAt: { port: simulatorPort, publicUrl: 'https://adobe.test' },
     env: {
       HTTPS_PROXY: proxyUrl,
@@ -72,7 +71,7 @@ test('behind a forward proxy, a customer connects, its calls are relayed, and it
   );
   proxy.ports['hooks.test:80'] = Number(new URL(receiver).port);
 
-  const customer = await stack.customer().connected();
+  const customer = await stack.customer().onboarded();
   expect((await customer.token()).body.apiAccessPoint).toMatch(/^https:\/\/adobe\.test\//);
   const relayed = await stack.api('GET', `${customer.path}/sign/agreements`, undefined, {
     'x-request-id': 'of-the-partner',
@@ -94,7 +93,7 @@ test('behind a forward proxy, a customer connects, its calls are relayed, and it
 });
 
 test("over TLS and a tunnel too, an upload that is refused at once gets Adobe's answer", async () => {
-  const customer = await stack.customer().connected();
+  const customer = await stack.customer().onboarded();
   const refusing = createServer(ca.issue('adobe.test'), (socket) => {
     const answer = 'HTTP/1.1 413 Too Large\r\nContent-Length: 2\r\nConnection: close\r\n\r\n{}';
     socket.on('error', () => undefined).once('data', () => socket.end(answer));
@@ -149,7 +148,7 @@ test.each([
     /integration key.*PROXY_407.*temporal\.test.*407/s,
   ],
 ])('doctor names the cause when it is given %s', async (_name, env, cause) => {
-  const { code, stdout, stderr } = await stack.run(['doctor'], env());
+  const { code, stdout, stderr } = await stack.command(['doctor'], env()).ended;
   expect([code, stdout + stderr]).toEqual([1, expect.stringMatching(cause)]);
 });
 

@@ -6,11 +6,11 @@ import { createLogger } from '../../src/telemetry/log.js';
 import {
   createCompanyDatabase,
   noPgBouncer,
-  queryOnce,
   requireTls,
   startPgBouncer,
 } from '../support/company-postgres.js';
 import { holdNextReply } from '../support/lifecycle.js';
+import { queryOnce } from '../support/postgres.js';
 import { request, until, useStack } from '../support/stack.js';
 
 const POOL_SIZE = 4;
@@ -53,7 +53,7 @@ function statementsWait(count, onEachLook = () => undefined) {
 }
 
 test('it connects over TLS under a private CA, and refuses a server that the CA did not sign for', async () => {
-  const customer = await stack.customer().connected();
+  const customer = await stack.customer().onboarded();
   expect(await customer.signStatus()).toBe(200);
   const sessions =
     'select distinct ssl from pg_stat_ssl join pg_stat_activity using (pid) where usename = $1';
@@ -167,11 +167,10 @@ test.skipIf(noPgBouncer)(
     const pooled = await createCompanyDatabase(stack, 'pooled', ca);
     const DATABASE_URL = await startPgBouncer(stack, pooled, ca, { poolSize: 2 });
     await stack.restart({ env: { DATABASE_URL } });
-    onTestFinished(() => stack.restart());
     const second = await stack.serve({ roles: ['api'], env: { DATABASE_URL } });
     const [customer, locked] = await Promise.all([
-      stack.customer().connected(),
-      stack.customer().connected(),
+      stack.customer().onboarded(),
+      stack.customer().onboarded(),
     ]);
     const { key } = await createApiKey({ query: pooled.sql }, 'backend', ['tokens:read']);
 

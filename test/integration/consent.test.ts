@@ -5,7 +5,6 @@ import { listen } from '../support/servers.js';
 import { until, useStack } from '../support/stack.js';
 
 const stack = useStack();
-afterEach(() => stack.sim.configure({ accessPointInCallback: true, accountIdInUsersMe: false }));
 
 async function consentSignals(customer) {
   // A signal stays out of the history while a workflow task is running.
@@ -121,7 +120,7 @@ test("consent from another account is dropped but not revoked, and that account'
 });
 
 test('consent from another account leaves a working grant in place', async () => {
-  const customer = await stack.customer().connected();
+  const customer = await stack.customer().onboarded();
   stack.sim.addAccount({ email: 'stranger@example.com' });
   const before = (await customer.token()).body;
 
@@ -181,7 +180,6 @@ test("a callback that names an untrusted host, or none, is exchanged on the part
 test('when workers are down for six minutes after the callback, the code has expired and a new consent works', async () => {
   const customer = await stack.customer().activated();
   await stack.restart({ roles: ['api', 'callback'] });
-  onTestFinished(() => stack.restart());
   const { follow } = await customer.approve();
   expect((await follow()).text).toContain('Finishing the connection');
 

@@ -28,6 +28,7 @@ describe.skipIf(noBrowser)('the console', () => {
   }
 
   test('the overview counts customers and refreshes, and lists the worst first', async () => {
+    await stack.startEmpty();
     const [healthy, revoked, ours] = await Promise.all(
       [1, 2, 3].map(() => stack.customer({ countryCode: 'JP' }).connected()),
     );
@@ -57,7 +58,7 @@ describe.skipIf(noBrowser)('the console', () => {
 
   test('an operator finds a stuck customer, sees why, fixes it, refreshes and disconnects, and never sees a token', async () => {
     const company = `<script>alert(1)</script> ${'Wide'.repeat(20)}`;
-    const customer = await stack.customer({ id: 'a/"b" <c>', company }).connected();
+    const customer = await stack.customer({ id: 'a/"b" <c>', company }).onboarded();
     stack.sim.revoke(customer.email);
     await customer.refresh();
 
@@ -70,7 +71,7 @@ describe.skipIf(noBrowser)('the console', () => {
     expect(await text()).toMatch(/grant_revoked.*access was revoked.*new connect link/s);
     expect(await page.locator('[aria-current=step]').innerText()).toMatch(/4\. Consent\s+Stuck here/);
     expect(await page.getByRole('link', { name: 'Open in Temporal' }).last().getAttribute('href')).toContain(
-      `/namespaces/default/workflows/${encodeURIComponent(`onboarding/${customer.id}`)}/`,
+      `/namespaces/${stack.namespace}/workflows/${encodeURIComponent(`onboarding/${customer.id}`)}/`,
     );
 
     await page.getByRole('button', { name: 'New connect link' }).click();

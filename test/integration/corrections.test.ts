@@ -117,7 +117,7 @@ describe('on the consent flow', () => {
     expect(renamed.body.warnings.at(-1).message).toContain('newAccount: true');
     const correction = { admin: { email }, newAccount: true, countryCode: 'FR' };
     // New customers go to Embed 2.0 on this replica, but one that is corrected keeps its platform.
-    const replica = await stack.serve({ roles: ['api'], env: { SIGN_PLATFORM: 'embed2' } });
+    const replica = await stack.embed2Replica();
     const answers = await Promise.all([1, 2, 3].map(() => replica.api('PATCH', customer.path, correction)));
     expect(answers.map(({ status }) => status)).toEqual([200, 200, 200]);
 
@@ -240,7 +240,7 @@ describe('on the consent flow', () => {
 
 describe('on Embed 2.0', () => {
   async function connected(details = {}) {
-    const replica = await stack.serve({ roles: ['api'], env: { SIGN_PLATFORM: 'embed2' } });
+    const replica = await stack.embed2Replica();
     const customer = embed2Customer(stack, details);
     await replica.api('POST', '/v1/customers', customer.body);
     const { accountId } = await customer.reaches('connected');
@@ -411,10 +411,9 @@ describe('on Embed 2.0', () => {
     const names = ['--first-name', 'Sales', '--last-name', 'Team'];
     await run('users', 'create', customer.id, '--email', COLLEAGUE.email, ...names, '--admin');
     await run('users', 'update', customer.id, COLLEAGUE.email, '--deactivate');
-    expect(await run('users', 'list', customer.id)).toMatchObject([
-      { active: true },
-      { active: false, isAdmin: true },
-    ]);
+    const listing = await stack.command(['users', 'list', customer.id, '--json', '--url', stack.url]).ended;
+    expect([listing.code, listing.stderr]).toEqual([0, '']);
+    expect(JSON.parse(listing.stdout)).toMatchObject([{ active: true }, { active: false, isAdmin: true }]);
     const updated = await run('customers', 'update', customer.id, '--seats', '7', '--remove', 'company');
     expect([updated.company, capOf(customer)]).toEqual([null, 7]);
     await run('customers', 'erase', customer.id, '--yes');

@@ -6,9 +6,10 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { freePort } from '../../src/local-servers/index.js';
 import { launchBrowser, noBrowser } from '../support/browser.js';
+import { CLI, NODE_FLAGS } from '../support/commands.js';
 import { signStatus, visit } from '../support/customer.js';
 import { commandsIn } from '../support/markdown.js';
-import { CLI, request, until } from '../support/stack.js';
+import { request, until } from '../support/stack.js';
 
 function folder() {
   const dir = mkdtempSync(join(tmpdir(), 'sign-test-'));
@@ -24,7 +25,7 @@ function start(command, dir, env = {}) {
     detached: true,
     env: { PATH, HOME, XDG_CACHE_HOME, TEMPORAL_CLI_PATH, ...env },
   };
-  const child = spawn(process.execPath, [CLI, ...command.split(' ')], options);
+  const child = spawn(process.execPath, [...NODE_FLAGS, CLI, ...command.split(' ')], options);
   const run = { child, output: '', ended: once(child, 'close').then(([code]) => code) };
   for (const stream of [child.stdout, child.stderr])
     stream.setEncoding('utf8').on('data', (text) => (run.output += text));

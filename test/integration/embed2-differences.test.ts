@@ -1,16 +1,12 @@
 import { afterEach, expect, test } from 'vitest';
 import { checkEmbed2 } from '../../src/cli/doctor/embed2.js';
 import { readSettings } from '../../src/settings/settings.js';
-import { SWITCHES } from '../../src/simulator/index.js';
 import { COLLEAGUE, EMBED2_ALONE, embed2Customer } from '../support/embed2.js';
 import { API_KEY, useStack } from '../support/stack.js';
 
 const stack = useStack({ env: EMBED2_ALONE });
 const newCustomer = (details?) => embed2Customer(stack, details);
 const warningsOf = async (customer) => (await customer.get()).warnings.map(({ code }) => code);
-
-const DEFAULTS = Object.fromEntries(Object.entries(SWITCHES).map(([name, { values }]) => [name, values[0]]));
-afterEach(() => stack.sim.configure({ ...DEFAULTS, partnerActive: true, identicalGetsPerMinute: 3 }));
 
 async function doctorSays(env = {}) {
   const findings = [];
@@ -33,8 +29,8 @@ async function consoleOverview() {
   return overview.text();
 }
 
-// This comes first, as it needs a partner that is not yet registered.
 test('the Partner ID is logged, and shown by doctor and the console until Adobe has activated the partner', async () => {
+  await stack.startEmpty();
   stack.sim.configure({ partnerActive: false, identicalGetsPerMinute: 0 });
   expect((await doctorSays()).fix).toContain('Post a first customer');
   const customer = newCustomer();

@@ -1,16 +1,19 @@
 import fc from 'fast-check';
 import { createClient } from 'sign-provisioner/client';
-import { expect, onTestFinished, test } from 'vitest';
+import { beforeEach, expect, onTestFinished, test } from 'vitest';
 import { accountNameOf, addressOf } from '../../src/acrobat-sign/embed2-names.js';
 import { callsOf, COLLEAGUE, EMBED2_ALONE, embed2Customer } from '../support/embed2.js';
 import { workflowStatus } from '../support/inspect.js';
 import { API_KEY, until, useStack } from '../support/stack.js';
 
 const stack = useStack({ env: EMBED2_ALONE });
+// Adobe allows three identical GETs a minute, and several tests read the list of accounts.
+beforeEach(() => stack.sim.advanceClock(60));
+
 const newCustomer = (details?) => embed2Customer(stack, details);
 
-// First, as it needs a partner that is not yet registered.
 test('a partner that Adobe has yet to activate is registered once, shows as our fault, and resumes', async () => {
+  await stack.startEmpty();
   stack.sim.configure({ partnerActive: false });
   stack.sim.addFault({ operation: 'registerPartner', kind: 'dropReply', times: 1 });
   const customer = newCustomer();
@@ -87,7 +90,10 @@ test('names and addresses are those that earlier releases gave to Adobe', () => 
 
 /** Calls the simulator as the partner's technical account would from some other program. */
 async function elsewhere(path, body) {
-  const { token } = stack.sim.ledger().embedTokens.findLast(({ user }) => !user);
+  const latestTechnicalToken = () => stack.sim.ledger().embedTokens.findLast(({ user }) => !user)?.token;
+  // The first onboarding registers the partner, and gets a technical token.
+  if (!latestTechnicalToken()) await newCustomer().connected();
+  const token = latestTechnicalToken();
   const response = await fetch(`${stack.sim.url}/na4/api/gateway/signembed/v1/${path}`, {
     method: 'POST',
     headers: { authorization: `Bearer ${token}`, 'content-type': 'application/json' },
@@ -98,6 +104,7 @@ async function elsewhere(path, body) {
 }
 
 test('lost replies are recovered by look-up, past the first pages, and make no second account or admin', async () => {
+  await stack.startEmpty();
   for (let n = 0; n < 230; n++) await elsewhere('accounts', { name: `other${n}`, countryCode: 'US' });
   stack.sim.addFault({ operation: 'createEmbedAccount', kind: 'dropReply', times: 1 });
   stack.sim.addFault({ operation: 'createUser', kind: 'dropReply', times: 1 });
@@ -202,7 +209,6 @@ test('a customer that is erased and posted again gets its own account back, with
 test('a wrong domain fails the customer and says so; once it is corrected, the same account gets its admin', async () => {
   stack.sim.advanceClock(60);
   await stack.restart({ env: { SIGN_EMBED_DOMAIN: 'unclaimed.example' } });
-  onTestFinished(() => stack.restart());
   const customer = newCustomer();
   await customer.post();
   await customer.reaches({

@@ -145,7 +145,6 @@ test('the technical token is renewed with hours to spare, and an outage of IMS i
 
 test('the technical token is renewed with nobody reading, and replaced when Adobe refuses it', async () => {
   stack.sim.configure({ technicalTokenSeconds: 1 });
-  onTestFinished(() => stack.sim.configure({ technicalTokenSeconds: 86_400 }));
   await stack.restart();
   const customer = await connected();
   const before = callsOf(stack, 'technicalToken').length;

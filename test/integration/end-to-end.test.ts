@@ -11,8 +11,8 @@ const stack = useStack({ asProcess: true, simulator: { ...drawSwitches(seed), ac
 
 test(`customers in three countries connect on their own shards, across a restart, and stay fresh on timers (seed ${seed})`, async () => {
   const [us, de, jp] = ['US', 'DE', 'JP'].map((countryCode) => stack.customer({ countryCode }));
-  await us.connected();
-  await de.connected();
+  await us.onboarded();
+  await de.onboarded();
   await jp.activated();
   await stack.api('POST', `${jp.path}/activation`);
   await jp.reaches('awaiting_consent');
@@ -75,16 +75,15 @@ test('the callback role alone exposes no /v1, and the api role no connect page',
 });
 
 test('serve refuses to start on bad settings, and lists them all', async () => {
-  const { code, stderr } = await stack.run(['serve'], {
+  const { code, stderr } = await stack.command(['serve'], {
     ENCRYPTION_KEYS: '',
     PORT: 'eighty',
     TOKEN_IDLE_AFTER: 'soon',
-  });
+  }).ended;
   expect(code).toBe(1);
   expect(stderr).toMatch(/PORT: .*ENCRYPTION_KEYS: is not set.*TOKEN_IDLE_AFTER: /s);
 });
 
-// This comes last, as it leaves the service on Embed 2.0.
 test(`an Embed 2.0 customer connects, and takes up its account again after an erasure (seed ${seed})`, async () => {
   await stack.restart({ env: { SIGN_PLATFORM: 'embed2' } });
   const customer = await embed2Customer(stack).connected();

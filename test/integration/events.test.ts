@@ -35,7 +35,8 @@ async function receiver(answer = (response) => response.end()) {
 }
 
 test('the feed has each status change once, in order, with no personal data', async () => {
-  const customer = await stack.customer().connected();
+  await stack.startEmpty();
+  const customer = await stack.customer().onboarded();
   await stack.api('DELETE', customer.path);
   const { items } = await drain();
 
@@ -58,7 +59,7 @@ test('the feed has each status change once, in order, with no personal data', as
 });
 
 test('a status does not change if its event cannot be written', async () => {
-  const customer = await stack.customer().connected();
+  const customer = await stack.customer().onboarded();
   await stack.sql(
     `alter table events add constraint refuse check (type <> 'customer.disconnected') not valid`,
   );
@@ -110,7 +111,7 @@ test('two workers send each event once, as a webhook that the standard library v
   const { cursor } = await drain();
   const { received, options, copy } = await receiver();
   await stack.serve(options);
-  await stack.customer({ id: 'ünï "quoted"' }).connected();
+  await stack.customer({ id: 'ünï "quoted"' }).onboarded();
   const { items } = await drain(cursor);
 
   await until(async () => (await stack.sql('select from events where deliver_at is not null')).length === 0);
@@ -152,7 +153,7 @@ test('a receiver that never answers holds up no onboarding', async () => {
   await stack.sql(Array(40).fill(insert('backlog')).join(';'));
   await until(() => received.length >= 16);
 
-  expect(await (await stack.customer().connected()).signStatus()).toBe(200);
+  expect(await (await stack.customer().onboarded()).signStatus()).toBe(200);
   expect(
     await stack.sql(`select from events where customer_id = 'backlog' and delivered_at is not null`),
   ).toEqual([]);

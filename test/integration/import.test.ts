@@ -28,6 +28,7 @@ const oldGrant = (customer) => {
 };
 
 test('a dry run creates nothing, a run onboards each row, and a second run changes nothing', async () => {
+  await stack.startEmpty();
   const dry = await run(CLEAN, '--dry-run');
   expect([dry.code, dry.stdout]).toEqual([
     0,

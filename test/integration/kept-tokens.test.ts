@@ -20,7 +20,7 @@ async function readUntilKept(replica, path) {
 
 async function connectedOn(platform) {
   if (platform === 'oauth') return stack.customer().connected();
-  const onEmbed2 = await stack.serve({ roles: ['api'], env: { SIGN_PLATFORM: 'embed2' } });
+  const onEmbed2 = await stack.embed2Replica();
   const customer = embed2Customer(stack);
   await onEmbed2.api('POST', '/v1/customers', customer.body);
   await customer.reaches('connected');

@@ -11,6 +11,7 @@ const status = async (ENCRYPTION_KEYS) =>
   JSON.parse((await stack.run(['keys', 'status', '--json'], { ENCRYPTION_KEYS })).stdout);
 
 test('the key is rotated under load past a corrupt row, and the old one goes once nothing needs it', async () => {
+  await stack.startEmpty();
   const oldKey = stack.env.ENCRYPTION_KEYS;
   const newKey = (await stack.run(['keys', 'generate', 'k2'])).stdout.trim();
   const [busy, quiet, corrupt] = await Promise.all([1, 2, 3].map(() => stack.customer().connected()));
@@ -65,6 +66,7 @@ test('the key is rotated under load past a corrupt row, and the old one goes onc
 });
 
 test('a rotation that is killed goes on from where it stopped', async () => {
+  await stack.startEmpty();
   const sealed = (field) => sealToken(parseKeyring(stack.env.ENCRYPTION_KEYS), 'bulk', field, 'token');
   // Grants that rest for a day, so that nothing but the rotation touches them.
   await stack.sql(

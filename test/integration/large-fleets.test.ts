@@ -3,20 +3,20 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import fc from 'fast-check';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, expect, inject, test } from 'vitest';
 import { DAY, HOUR } from '../../src/contract/time.js';
-import { startPostgres } from '../../src/local-servers/index.js';
 import { openDatabase } from '../../src/store/database.js';
 import { measureRefreshes } from '../../src/store/fleet.js';
 import { migrate } from '../../src/store/migrate.js';
 import { createLogger } from '../../src/telemetry/log.js';
 import { dueAt, refreshSchedule } from '../../src/tokens/schedule.js';
-import { createCompanyDatabase, queryOnce } from '../support/company-postgres.js';
+import { createCompanyDatabase } from '../support/company-postgres.js';
+import { queryOnce, startPostgresFrom } from '../support/postgres.js';
 
 const stack = { sql: (text) => queryOnce(stack.postgres.url, text) };
 beforeAll(async () => {
   stack.dir = await mkdtemp(join(tmpdir(), 'sign-test-'));
-  stack.postgres = await startPostgres({ dir: stack.dir });
+  stack.postgres = await startPostgresFrom(inject('postgresTemplate'), join(stack.dir, 'postgres'));
 });
 afterAll(async () => {
   await stack.postgres.stop();
@@ -42,7 +42,6 @@ test.each([
 test("the measured lag is that of the grant which the token workflow's own rule makes most overdue", async ({
   onTestFinished,
 }) => {
-  await migrate(stack.postgres.url);
   const db = openDatabase({ url: stack.postgres.url, poolSize: 1 }, createLogger('silent'));
   onTestFinished(() => db.close());
   const now = new Date('2030-01-01');

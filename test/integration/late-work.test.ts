@@ -153,7 +153,7 @@ test('a disconnect that could not tell Temporal is revoked with no second call',
 });
 
 test('on Embed 2.0, a user that Adobe creates after an erasure does not join the next company', async () => {
-  const onEmbed2 = await stack.serve({ roles: ['api'], env: { SIGN_PLATFORM: 'embed2' } });
+  const onEmbed2 = await stack.embed2Replica();
   const erased = embed2Customer(stack);
   await onEmbed2.api('POST', '/v1/customers', erased.body);
   await erased.reaches('connected');

@@ -3,7 +3,7 @@ import { TestWorkflowEnvironment } from '@temporalio/testing';
 import { afterEach, beforeEach, expect, test } from 'vitest';
 import { temporalBinary } from '../../src/local-servers/index.js';
 import { runsOf, workflowStatus } from '../support/inspect.js';
-import { prepareSdk } from '../support/sdk-log.js';
+import { prepareSdk } from '../support/sdk.js';
 import { startStack, until } from '../support/stack.js';
 
 // The whole service on Temporal's time-skipping server. That has one clock, which the simulator follows,
@@ -93,7 +93,7 @@ test('the wait for consent has its own 30 days, which a denial does not restart;
 });
 
 test('after a year with no read the customer is still connected, and every run was small', async () => {
-  const customer = await stack.customer().connected();
+  const customer = await stack.customer().onboarded();
   await isWaiting(customer.tokenWorkflow());
   await skip(365 * DAY);
 
@@ -114,7 +114,7 @@ test('after a year with no read the customer is still connected, and every run w
 });
 
 test('a wrong verdict that the grant is dead heals within hours', async () => {
-  const customer = await stack.customer().connected();
+  const customer = await stack.customer().onboarded();
   stack.sim.addFault({ operation: 'refresh', kind: 'error', status: 400, body: { error: 'invalid_grant' } });
   await isWaiting(customer.tokenWorkflow());
   await skip(2 * HOUR);
@@ -127,7 +127,7 @@ test('a wrong verdict that the grant is dead heals within hours', async () => {
 });
 
 test('a revoked grant is tried after minutes, then hours, then daily until its 60 days are over, and then wiped', async () => {
-  const customer = await stack.customer().connected();
+  const customer = await stack.customer().onboarded();
   stack.sim.revoke(customer.email);
   await isWaiting(customer.tokenWorkflow());
   await skip(59 * DAY);

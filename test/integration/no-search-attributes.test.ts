@@ -8,7 +8,7 @@ const stack = useStack();
 test('where search attributes cannot be added, it runs without them and says how to add them', async () => {
   const namespace = await refuseSearchAttributes(stack);
   await stack.restart({ env: { TEMPORAL_NAMESPACE: namespace.options.namespace } });
-  const customer = await stack.customer().connected();
+  const customer = await stack.customer().onboarded();
 
   await expect
     .poll(() => workflowStatus(namespace.workflow.getHandle(`onboarding/${customer.id}`)))

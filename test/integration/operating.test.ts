@@ -9,7 +9,7 @@ import { createApiKey } from '../../src/store/api-keys.js';
 import { dumpDatabase, workflowStatus } from '../support/inspect.js';
 import { API_KEY, until, useStack } from '../support/stack.js';
 
-const stack = useStack({ simulator: { identicalGetsPerMinute: 0 } });
+const stack = useStack({ ownTemporal: true, simulator: { identicalGetsPerMinute: 0 } });
 
 const newKey = (...scopes) => createApiKey({ query: stack.sql }, 'backend', scopes);
 const historyOf = async (customer, query = '') =>
@@ -28,7 +28,7 @@ describe('the history', () => {
         { state: 'pending', errorCode: expect.stringMatching(/THROTTL/), nextAttemptAt: expect.any(String) },
       ]);
 
-    await customer.connected();
+    await customer.onboarded();
     await until(async () => (await workflowStatus(customer.onboarding())) === 'COMPLETED');
     const history = await historyOf(customer);
     expect(named(history, 'createAccount')).toMatchObject([
@@ -59,7 +59,6 @@ describe('the history', () => {
     await stack.main.stop();
     await stack.restartTemporal({ empty: true });
     await stack.restart({ roles: ['api'] });
-    onTestFinished(() => stack.restart());
     const history = await historyOf(customer);
     expect(history.temporal).toBe('expired');
     expect(named(history, 'customer.connected')).toHaveLength(1);
@@ -67,7 +66,7 @@ describe('the history', () => {
 });
 
 test("Temporal's CLI shows payloads with an operate key alone, and the codec opens no stored token", async () => {
-  const customer = await stack.customer().connected();
+  const customer = await stack.customer().onboarded();
   await until(async () => (await workflowStatus(customer.onboarding())) === 'COMPLETED');
   const show = async (key, patience = '60s') => {
     const codec = [
@@ -118,7 +117,7 @@ test('the customers commands print tables or JSON, and exit with a code for each
     JSON.parse((await run(`create cli --email ${customer.email} --country Germany --json`)).stdout)
       .countryCode,
   ).toBe('DE');
-  await customer.connected();
+  await customer.onboarded();
 
   const [list, show, history, link, refresh] = await Promise.all(
     ['list -q cli --status connected', 'show cli', 'history cli', 'link cli', 'refresh cli --json'].map(
@@ -201,7 +200,7 @@ describe('metrics', () => {
   const noPromtool = spawnSync('promtool', ['--version']).error && !process.env.CI;
 
   test("give the fleet, calls to Adobe and the SDK's own, with no customer in a label", async () => {
-    const customer = await stack.customer({ countryCode: 'IN' }).connected();
+    const customer = await stack.customer({ countryCode: 'IN' }).onboarded();
     stack.sim.addFault({ operation: 'refresh', email: customer.email, kind: 'error', status: 503 });
     await customer.refresh();
     stack.sim.advanceClock(2 * 3600);
@@ -248,7 +247,7 @@ describe('metrics', () => {
 });
 
 test('log lines are JSON, and those of a workflow name it and its customer', async () => {
-  const { id } = await stack.customer().connected();
+  const { id } = await stack.customer().onboarded();
   const lines = stack.logs
     .filter((line) => line.includes('"msg":"Connected"'))
     .map((line) => JSON.parse(line));

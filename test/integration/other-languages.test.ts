@@ -112,7 +112,7 @@ print(answer.status_code.value, b"message" in answer.content)`;
   });
 
   test('a Temporal client with no keys reads a result, and the cause of a failure', async () => {
-    const env = { TEMPORAL_ADDRESS: stack.temporal.address };
+    const env = { TEMPORAL_ADDRESS: stack.temporal.address, TEMPORAL_NAMESPACE: stack.namespace };
     const customer = stack.customer();
     const run = example('through_temporal.py', customer, env);
     await playAdmin(customer, run);
@@ -128,7 +128,7 @@ print(answer.status_code.value, b"message" in answer.content)`;
 });
 
 test("the result is plain on Embed 2.0 too, and is the only thing in a run's history that names the customer", async () => {
-  const copy = await stack.serve({ roles: ['api'], env: { SIGN_PLATFORM: 'embed2' } });
+  const copy = await stack.embed2Replica();
   const customer = stack.customer({ company: 'Company In Plain' });
   await copy.api('POST', '/v1/customers', customer.body);
   const { shard } = await customer.reaches('connected');

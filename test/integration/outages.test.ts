@@ -2,7 +2,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { signStatus } from '../support/customer.js';
 import { until, useStack } from '../support/stack.js';
 
-const stack = useStack({ asProcess: true, env: { SIGN_TIMEOUT: '5s' } });
+const stack = useStack({ asProcess: true, ownTemporal: true, env: { SIGN_TIMEOUT: '5s' } });
 
 /** Three tokens in a row, each read after the one before has expired. */
 async function outlivesItsTokens(customer) {
@@ -18,14 +18,13 @@ async function outlivesItsTokens(customer) {
 }
 
 test('with every worker down, tokens are refreshed on demand', async () => {
-  const customer = await stack.customer().connected();
+  const customer = await stack.customer().onboarded();
   await stack.restart({ roles: ['api', 'callback'] });
-  onTestFinished(() => stack.restart());
   await outlivesItsTokens(customer);
 });
 
 test('with Temporal hanging, tokens are refreshed on demand and writes get 503', async () => {
-  const customer = await stack.customer().connected();
+  const customer = await stack.customer().onboarded();
   process.kill(stack.temporal.pid, 'SIGSTOP');
   onTestFinished(() => void process.kill(stack.temporal.pid, 'SIGCONT'));
 
@@ -34,7 +33,7 @@ test('with Temporal hanging, tokens are refreshed on demand and writes get 503',
 });
 
 test('with Temporal down, a new copy starts and serves tokens; writes get 503 and are safe to repeat', async () => {
-  const [customer, leaving] = [await stack.customer().connected(), await stack.customer().connected()];
+  const [customer, leaving] = [await stack.customer().onboarded(), await stack.customer().onboarded()];
   const consenting = await stack.customer().activated();
   await stack.temporal.kill();
 
@@ -89,7 +88,7 @@ test('a SIGKILL with a customer at each step loses only the tokens that never re
     waiting.activated(),
     exchanging.activated(),
     confirming.activated(),
-    refreshing.connected(),
+    refreshing.onboarded(),
   ]);
   const held = [
     [creating, 'createAccount'],

@@ -79,7 +79,7 @@ describe.skipIf(noBrowser)('in a real browser', () => {
   });
 
   test('a page that waits reloads itself, and the admin can stop that', async () => {
-    const replica = await stack.serve({ roles: ['api'], env: { SIGN_PLATFORM: 'embed2' } });
+    const replica = await stack.embed2Replica();
     const customer = embed2Customer(stack, { locale: 'fr_FR' });
     stack.sim.addFault({ operation: 'createEmbedAccount', kind: 'holdReply' });
     await replica.api('POST', '/v1/customers', customer.body);

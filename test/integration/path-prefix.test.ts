@@ -30,7 +30,7 @@ describe.skipIf(noBrowser)('below a path prefix, behind a proxy that strips it',
     // To a browser this is another site than 127.0.0.1, as Temporal Cloud's UI is.
     const uiPort = await freePort();
     uiUrl = `http://localhost:${uiPort}`;
-    await startStack(stack, { ui: true, env: { PUBLIC_URL: `${publicUrl}/`, TEMPORAL_UI_URL: uiUrl } });
+    await startStack(stack, { env: { PUBLIC_URL: `${publicUrl}/`, TEMPORAL_UI_URL: uiUrl } });
     stopUi = await startUiFront(stack.temporal.uiUrl, uiPort, `${publicUrl}/codec`);
     browser = await launchAllowingThirdPartyCookies(join(stack.dir, 'browser'));
   });
@@ -72,7 +72,7 @@ describe.skipIf(noBrowser)('below a path prefix, behind a proxy that strips it',
   }
 
   test("the console's links, forms, redirects and cookies stay below it", async () => {
-    const customer = await stack.customer().connected();
+    const customer = await stack.customer().onboarded();
     const customerPage = `${publicUrl}/console/customers/${customer.id}`;
     const page = await signIn(customerPage);
     expect(page.url()).toBe(customerPage);
@@ -131,7 +131,7 @@ describe.skipIf(noBrowser)('below a path prefix, behind a proxy that strips it',
   });
 
   test("Temporal's UI on another site shows payloads to an operator, and no other page gets them", async () => {
-    const customer = await stack.customer().connected();
+    const customer = await stack.customer().onboarded();
     const page = await signIn(`${publicUrl}/console/customers/${customer.id}`);
     await page.goto(await page.locator('a[href*="onboarding%2F"]').first().getAttribute('href'));
     expect(new URL(page.url()).origin).toBe(uiUrl);

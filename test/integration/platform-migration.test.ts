@@ -22,7 +22,6 @@ const ADOBE = {
   grantsSurviveRollback: true,
 } as const;
 const stack = useStack({ simulator: ADOBE });
-afterEach(() => stack.sim.configure(ADOBE));
 
 const actor = COMMAND_LINE;
 const adopt = (deps, { id }, options = {}) => adoptMigratedCustomer(deps, id, { actor, ...options });
@@ -57,6 +56,7 @@ function keepReading(customer) {
 }
 
 test('a customer is exported, migrated and adopted under constant reads, and goes back after a rollback', async () => {
+  await stack.startEmpty();
   const customer = await stack.customer().connected();
   const colleague = addColleague(customer, 'sales');
   const before = await customer.get();
@@ -341,8 +341,9 @@ test('import adopts an Embed 2.0 account that was made elsewhere, once a token s
   expect(await revert(deps, customer)).toMatchObject({ outcome: 'refused' });
 });
 
-// Last, as it moves the clock past the life of every grant.
 test('a parked grant is left alone, revoked at an erasure, and deleted once it has lapsed', async () => {
+  // This test moves the clock past the life of every grant.
+  stack.discardAfterTest();
   const deps = await dependenciesOf(stack);
   const [kept, erased] = await Promise.all([stack.customer().connected(), stack.customer().connected()]);
   for (const customer of [kept, erased]) {

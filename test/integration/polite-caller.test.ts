@@ -9,7 +9,7 @@ const HOUR = 3600;
 
 async function connectedOnEmbed2() {
   const customer = embed2Customer(stack);
-  const replica = await stack.serve({ roles: ['api'], env: { SIGN_PLATFORM: 'embed2' } });
+  const replica = await stack.embed2Replica();
   await replica.api('POST', '/v1/customers', customer.body);
   await customer.reaches('connected');
   return customer;

@@ -93,7 +93,7 @@ test('an email that is taken fails the customer, and a corrected request under t
 
   const corrected = stack.customer({ id: customer.id });
   expect((await corrected.post()).status).toBe(202);
-  await corrected.connected();
+  await corrected.onboarded();
   expect(await corrected.signStatus()).toBe(200);
 });
 
@@ -178,7 +178,11 @@ test.each([
 );
 
 test('after a 429 none of 200 onboardings, on either worker, calls before the wait is over, and all finish', async () => {
-  await stack.serve({ roles: ['worker'] });
+  // The first onboarding of a deployment also looks up the partner's shard, which must not be among the calls.
+  await stack.customer().activated();
+  // Under this load a call can outlast the file's short SIGN_TIMEOUT, and would then be made a second time.
+  const env = { SIGN_TIMEOUT: '2m' };
+  await Promise.all([stack.restart({ env }), stack.serve({ roles: ['worker'], env })]);
   const customers = Array.from({ length: 200 }, () => stack.customer());
   const before = stack.sim.ledger().calls.length;
   stack.sim.addFault({ operation: 'createAccount', kind: 'throttle', seconds: 20, times: 1 });
@@ -205,7 +209,7 @@ test("erasing a customer revokes its grant and leaves none of its personal data,
     taskQueue: 'sign-onboarding',
     args: [customer.body],
   });
-  await customer.connected();
+  await customer.onboarded();
   const link = await customer.link();
   stack.sim.addFault({ operation: 'revoke', kind: 'error', status: 503, times: 1 });
 

@@ -4,9 +4,10 @@ import { workflowStatus } from '../support/inspect.js';
 import { isRunning } from '../support/lifecycle.js';
 import { until, useStack } from '../support/stack.js';
 
-const stack = useStack();
+const stack = useStack({ ownTemporal: true });
 
 test('the command restarts what was terminated, and nothing else', async () => {
+  await stack.startEmpty();
   const [connected, untouched] = [await stack.customer().connected(), await stack.customer().connected()];
   const waiting = await stack.customer().activated();
   await until(() => isRunning(connected.tokenWorkflow()));
@@ -19,7 +20,9 @@ test('the command restarts what was terminated, and nothing else', async () => {
       (await stack.client.workflow.count(`(${query}) AND ExecutionStatus = "Terminated"`)).count === 2,
   );
 
-  expect((await stack.run(['reconcile'])).stdout).toContain('Checked 3. Restarted: 1 onboarding, 1 token');
+  expect((await stack.command(['reconcile']).ended).stdout).toContain(
+    'Checked 3. Restarted: 1 onboarding, 1 token',
+  );
   expect([await isRunning(connected.tokenWorkflow()), await isRunning(waiting.onboarding())]).toEqual([
     true,
     true,

@@ -6,18 +6,17 @@ import { visit } from '../support/customer.js';
 import { isRunning } from '../support/lifecycle.js';
 import { request, until, useStack } from '../support/stack.js';
 
-const stack = useStack();
+const stack = useStack({ ownTemporal: true });
 
 /** Runs a statement on the server from outside our database, with the service stopped. */
 async function whileStopped(statements) {
   await stack.main.stop();
-  const { url } = stack.postgres;
-  const database = url.split('/').at(-1);
-  stack.postgres.url = url.replace(/\w+$/, 'template1');
+  const database = stack.postgres.url.split('/').at(-1);
+  await stack.useDatabase('template1');
   try {
     for (const statement of statements(database)) await stack.sql(statement);
   } finally {
-    stack.postgres.url = url;
+    await stack.useDatabase(database);
   }
   await stack.restart();
 }

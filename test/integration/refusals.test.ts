@@ -12,7 +12,6 @@ async function connectFleet(size) {
 }
 afterEach(async () => {
   stack.sim.clearFaults();
-  stack.sim.configure({ deadGrantAnswer: 'invalid_grant' });
   await Promise.all(fleet.map((customer) => customer.erase()));
   await expect
     .poll(() => stack.sql('select from refusal_wave where ended_at is null').catch(() => []))
@@ -29,6 +28,7 @@ async function countReasons() {
 }
 
 test('when Adobe calls every grant dead, four are told, an operator is alerted, and all work again by themselves', async () => {
+  await stack.startEmpty();
   await connectFleet(12);
   stack.sim.addFault({ kind: 'deadGrant' });
   stack.sim.advanceClock(HOUR);
@@ -62,7 +62,9 @@ test('a wave of refusals that lasts a day is believed, and one command tries eve
   await stack.restart({ roles: ['api'] });
   stack.sim.clearFaults();
   stack.sim.revoke(fleet[0].email);
-  expect((await stack.run(['grants', 'retry'])).stdout).toContain('Dead grants tried: 6. Working again: 5.');
+  expect((await stack.command(['grants', 'retry']).ended).stdout).toContain(
+    'Dead grants tried: 6. Working again: 5.',
+  );
   await stack.restart();
 });
 
@@ -71,7 +73,6 @@ test('customers that revoke one by one while others are refreshed are each told'
   const staying = [busy, other, ...leaving.splice(6)];
   // A worker's refresh that is under way when the clock jumps would bring a token that has expired.
   await stack.restart({ roles: ['api'] });
-  onTestFinished(() => stack.restart());
   for (const customer of leaving) {
     stack.sim.revoke(customer.email);
     stack.sim.advanceClock(HOUR);

@@ -8,6 +8,7 @@ const stack = useStack({ asProcess: true, env: { LOG_LEVEL: 'trace' } });
 const found = (secrets, text) => secrets.filter((secret) => text.includes(secret));
 
 test('secrets that Adobe echoes in errors reach no history, log, reply, event or row', async () => {
+  await stack.startEmpty();
   const customer = stack.customer({ company: 'Confidential Holdings' });
   const replies = [];
   const pending = [];
@@ -73,7 +74,7 @@ test('secrets that Adobe echoes in errors reach no history, log, reply, event or
 });
 
 test('token workflows carry no ciphertext, so they need no key', async () => {
-  const customer = await stack.customer().connected();
+  const customer = await stack.customer().onboarded();
   await until(() => workflowStatus(customer.tokenWorkflow()).catch(() => false));
   await customer.tokenWorkflow().signal('wake');
   const text = () => customer.tokenWorkflow().fetchHistory().then(historyText);
@@ -83,7 +84,7 @@ test('token workflows carry no ciphertext, so they need no key', async () => {
 });
 
 test("ciphertexts copied to another customer's row are refused by name, and no grant is marked dead", async () => {
-  const [victim, thief] = [await stack.customer().connected(), await stack.customer().connected()];
+  const [victim, thief] = [await stack.customer().onboarded(), await stack.customer().onboarded()];
   const [[stolen], [own]] = [await victim.storedGrants(), await thief.storedGrants()];
   const put = ({ access_token, refresh_token }) =>
     stack.sql('update grants set access_token = $2, refresh_token = $3 where id = $1', [
@@ -109,8 +110,8 @@ test.each([
   ['other bytes under the same id', generateKey('k1'), 'The key "k1" in ENCRYPTION_KEYS is not the one'],
   ['another id', generateKey('k2'), 'lacks the key that the stored tokens need: k1'],
 ])('a start with %s is refused, naming the key', async (_, ENCRYPTION_KEYS, message) => {
-  const customer = await stack.customer().connected();
-  const { code, stderr } = await stack.run(['serve'], { ENCRYPTION_KEYS });
+  const customer = await stack.customer().onboarded();
+  const { code, stderr } = await stack.command(['serve'], { ENCRYPTION_KEYS }).ended;
 
   expect([code, stderr]).toEqual([1, expect.stringContaining(message)]);
   expect(await customer.signStatus()).toBe(200);

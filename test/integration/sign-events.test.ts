@@ -100,6 +100,7 @@ async function makeIdle({ id }) {
 }
 
 test('a signature, a refusal and an expiry reach the feed, the signed webhook and the timeline, with no personal data', async () => {
+  await stack.startEmpty();
   const WEBHOOK_SECRET = `whsec_${Buffer.alloc(32, 'events').toString('base64')}`;
   const received = [];
   const WEBHOOK_URL = await listen(async (request, response) => {
@@ -315,7 +316,7 @@ test('a revocation goes ahead when the webhook cannot be deleted, and the next c
 });
 
 test("on Embed 2.0, one webhook serves the channel, and each event goes to its account's customer", async () => {
-  const replica = await stack.serve({ roles: ['api'], env: { SIGN_PLATFORM: 'embed2' } });
+  const replica = await stack.embed2Replica();
   const [one, other] = [embed2Customer(stack), embed2Customer(stack)];
   for (const customer of [one, other]) await replica.api('POST', '/v1/customers', customer.body);
   for (const customer of [one, other]) await customer.reaches('connected');

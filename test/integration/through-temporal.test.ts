@@ -27,7 +27,15 @@ const failureOf = (handle) => handle.result().catch(({ cause }) => cause.cause ?
 
 async function temporal(...args) {
   const binary = await temporalBinary('temporal');
-  return (await promisify(execFile)(binary, [...args, '--address', stack.temporal.address])).stdout;
+  return (
+    await promisify(execFile)(binary, [
+      ...args,
+      '--address',
+      stack.temporal.address,
+      '--namespace',
+      stack.namespace,
+    ])
+  ).stdout;
 }
 
 test("Temporal's own CLI takes a customer from start to connected", async () => {
@@ -60,7 +68,11 @@ test("Temporal's own CLI takes a customer from start to connected", async () => 
 
 test("a partner's client works with the exported definitions and codec, and can ask for consent again", async () => {
   const payloadCodecs = [createPayloadCodec(parseKeyring(stack.env.ENCRYPTION_KEYS))];
-  const client = new Client({ connection: stack.client.connection, dataConverter: { payloadCodecs } });
+  const client = new Client({
+    connection: stack.client.connection,
+    namespace: stack.namespace,
+    dataConverter: { payloadCodecs },
+  });
   const customer = stack.customer();
   const handle = await start(customer.body, customer.id, client);
   await customer.reaches('awaiting_activation');
@@ -105,7 +117,7 @@ test('a run under another workflow id, or with other details, is refused and say
   );
   expect((await customer.get()).status).toBe(404);
 
-  await customer.connected();
+  await customer.onboarded();
   await until(async () => (await workflowStatus(customer.onboarding())) === 'COMPLETED');
   expect((await failureOf(await start({ ...customer.body, seats: 9 }))).type).toBe('customer_conflict');
 });
@@ -123,7 +135,7 @@ test('a malformed consent signal harms nothing', async () => {
 });
 
 test('a burst of signals across continue-as-new loses none, and the disconnect among them takes effect once', async () => {
-  const customer = await stack.customer().connected();
+  const customer = await stack.customer().onboarded();
   await until(() => workflowStatus(customer.tokenWorkflow()).catch(() => false));
   const runs = () => runsOf(stack.client, `tokens/${customer.id}`);
   const burst = (size) =>

@@ -4,13 +4,6 @@ import { pendingFailure, workflowStatus } from '../support/inspect.js';
 import { until, useStack } from '../support/stack.js';
 
 const stack = useStack({ env: { DATABASE_POOL_SIZE: '4' } });
-afterEach(() =>
-  stack.sim.configure({
-    rotateRefreshTokens: false,
-    refreshOnWrongShard: 'forbidden',
-    accessTokenSeconds: 3600,
-  }),
-);
 
 const HOUR = 3600;
 const wakeNow = (customer) => customer.tokenWorkflow().signal('wake');
@@ -162,7 +155,6 @@ test('a refresh reply that comes after a disconnect changes nothing', async () =
   const customer = await stack.customer().connected();
   // With no worker to revoke it, the grant stays for the late reply to spoil.
   await stack.restart({ roles: ['api', 'callback'] });
-  onTestFinished(() => stack.restart());
   const other = await stack.serve({ roles: ['api'] });
   stack.sim.addFault({ operation: 'refresh', email: customer.email, kind: 'holdReply' });
   const late = other.api('POST', `${customer.path}/token/refresh`);
@@ -297,7 +289,6 @@ test.each([
   'an unread customer is left alone, and a read when its token %s makes it warm again',
   async (_, seconds) => {
     await stack.restart({ env: { TOKEN_IDLE_AFTER: '30m' } });
-    onTestFinished(() => stack.restart());
     const customer = await stack.customer().connected();
     const nextTimer = async () => {
       const { events } = await customer.tokenWorkflow().fetchHistory();
@@ -319,7 +310,6 @@ test.each([
 test('a read of a good token calls nobody, and writes once in its life', async () => {
   const customer = await stack.customer().connected();
   await stack.restart({ roles: ['api'] });
-  onTestFinished(() => stack.restart());
   await stack.sql(
     `update grants set last_read_at = refreshed_at - interval '1 minute' where customer_id = $1`,
     [customer.id],

@@ -25,7 +25,8 @@ describe('sweeping', () => {
   }
 
   test('deletes what has expired, and by default keeps every event and audit record', async () => {
-    const [old, live] = await Promise.all([stack.customer().connected(), stack.customer().connected()]);
+    await stack.startEmpty();
+    const [old, live] = await Promise.all([stack.customer().onboarded(), stack.customer().onboarded()]);
     const longAgo = `now() - interval '40 days'`;
     for (const table of ['connect_links', 'oauth_states']) {
       await stack.sql(`update ${table} set expires_at = ${longAgo} where customer_id = $1`, [old.id]);
@@ -52,6 +53,7 @@ describe('sweeping', () => {
   });
 
   test("keeps an erased customer's timeline from the next one, and a swept cursor good, under EVENT_RETENTION", async () => {
+    await stack.startEmpty();
     const erased = await stack.customer({ id: 'reused' }).activated();
     await erased.link();
     await erased.erase();
@@ -133,7 +135,7 @@ describe('migrations', () => {
     expect(await tablesIn(database)).toEqual([]);
 
     const nothingElse = Object.fromEntries(Object.keys(stack.env).map((name) => [name, '']));
-    const runJob = () => stack.run(['migrate'], { ...nothingElse, ...env });
+    const runJob = () => stack.command(['migrate'], { ...nothingElse, ...env }).ended;
     expect(await runJob()).toMatchObject({
       code: 0,
       stdout: expect.stringMatching(/^Applied: 1 \(initial\), 2/),

@@ -64,7 +64,7 @@ describe.skipIf(noBrowser)('the ways out in the console', () => {
   async function postedOnEmbed2(details, fault?) {
     const customer = stack.customer(details);
     if (fault) stack.sim.addFault({ kind: 'embedError', email: customer.email, ...fault });
-    const replica = await stack.serve({ roles: ['api'], env: { SIGN_PLATFORM: 'embed2' } });
+    const replica = await stack.embed2Replica();
     await replica.api('POST', '/v1/customers', customer.body);
     return customer;
   }

@@ -7,7 +7,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { signalsIn } from '../support/inspect.js';
 import { until, useStack } from '../support/stack.js';
 
-const stack = useStack({ env: { RECONCILE_EVERY: '1s' } });
+const stack = useStack({ ownTemporal: true, env: { RECONCILE_EVERY: '1s' } });
 
 const metrics = async (copy = stack) => (await copy.api('GET', '/metrics')).text;
 
@@ -20,7 +20,7 @@ test('while all is well, neither Temporal nor the workers log a warning', async 
   const temporalLog = () => readFileSync(join(stack.dir, 'temporal', 'temporal.log'), 'utf8');
   const schedule = stack.client.schedule.getHandle('sign-reconcile');
   const passes = async () => (await schedule.describe().catch(() => undefined))?.info.numActionsTaken;
-  await stack.customer().connected();
+  await stack.customer().onboarded();
   const [passesBefore, logBefore, linesBefore] = [await until(passes), temporalLog(), stack.logs.length];
 
   await stack.serve({ roles: ['worker'] });
@@ -32,7 +32,7 @@ test('while all is well, neither Temporal nor the workers log a warning', async 
 });
 
 test('a wake whose argument went through our own codec is understood, and a later disconnect is revoked', async () => {
-  const customer = await stack.customer().connected();
+  const customer = await stack.customer().onboarded();
   const partner = stack.clientWithKeys(stack.env.ENCRYPTION_KEYS);
   await until(() =>
     customer
@@ -85,7 +85,7 @@ test("workers start again, with their metrics, if the SDK's port was taken while
   onTestFinished(() => void intruder.close());
 
   await stack.restart();
-  await stack.customer().connected();
+  await stack.customer().onboarded();
   expect(await metrics()).toContain('temporal_workflow_completed');
 });
 

@@ -92,7 +92,7 @@ const onboardings = {
     await customer.consent();
   },
   async 'consent-after-disconnect'(customer) {
-    await customer.connected();
+    await customer.onboarded();
     await disconnect(customer);
     await customer.consent();
   },
@@ -170,7 +170,7 @@ const tokenRuns = {
 };
 
 test.each(Object.keys(tokenRuns))('tokens: %s', async (name) => {
-  const customer = await stack.customer({ id: name }).connected();
+  const customer = await stack.customer({ id: name }).onboarded();
   await started(customer.tokenWorkflow());
   await tokenRuns[name](customer);
   await disconnect(customer);
@@ -216,7 +216,7 @@ test('a namespace with no search attributes', async () => {
   const client = await refuseSearchAttributes(stack);
   await stack.restart({ env: { TEMPORAL_NAMESPACE: client.options.namespace } });
   onTestFinished(() => stack.restart());
-  await stack.customer({ id: 'unsearchable' }).connected();
+  await stack.customer({ id: 'unsearchable' }).onboarded();
   await ended(client.workflow.getHandle('onboarding/unsearchable'));
   await save('onboarding-unsearchable', 'onboarding/unsearchable', client);
 });

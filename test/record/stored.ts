@@ -9,12 +9,12 @@ const stack = useStack({ env: { ENCRYPTION_KEYS: FIXTURE_KEYS } });
 test('a database with customers in many states', async () => {
   const connected = await stack
     .customer({ id: '顧客/1', company: 'Ünï & Co', returnUrl: 'https://app.example/' })
-    .connected();
+    .onboarded();
   await connected.refresh();
-  const revoked = await stack.customer({ id: 'revoked' }).connected();
+  const revoked = await stack.customer({ id: 'revoked' }).onboarded();
   stack.sim.revoke(revoked.email);
   await revoked.refresh();
-  const revoking = await stack.customer({ id: 'revoking' }).connected();
+  const revoking = await stack.customer({ id: 'revoking' }).onboarded();
   stack.sim.addFault({ operation: 'revoke', kind: 'error', status: 503 });
   await stack.api('POST', `${revoking.path}/disconnect`);
   const failed = stack.customer({ id: 'failed' });

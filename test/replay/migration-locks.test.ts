@@ -3,14 +3,14 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import pg from 'pg';
-import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { startPostgres } from '../../src/local-servers/index.js';
+import { afterAll, beforeAll, expect, inject, onTestFinished, test } from 'vitest';
 import { migrate } from '../../src/store/migrate.js';
+import { startPostgresFrom } from '../support/postgres.js';
 
 const dir = mkdtempSync(join(tmpdir(), 'sign-migration-'));
 let postgres;
 beforeAll(async () => {
-  postgres = await startPostgres({ dir });
+  postgres = await startPostgresFrom(inject('postgresTemplate'), join(dir, 'postgres'));
 });
 afterAll(async () => {
   await postgres.stop();

@@ -17,19 +17,21 @@ const keyring = parseKeyring(FIXTURE_KEYS);
 const histories = loadFixtures('histories');
 const bundle = readFileSync(workflowBundle.codePath, 'utf8');
 
-async function failuresOnReplay(code, some = histories) {
+/** Replays the histories until one fails, and describes that failure. Returns nothing if all of them replay. */
+async function firstFailureOnReplay(code) {
   const options = { workflowBundle: { code }, dataConverter: encryptingConverter(keyring) };
-  const runs = some.map(([, { workflowId, history }]) => ({ workflowId, history: historyFromJSON(history) }));
-  const failures = [];
-  for await (const { workflowId, error } of Worker.runReplayHistories(options, runs)) {
-    if (error) failures.push(`${workflowId}: ${error.message}`);
+  function* runs() {
+    for (const [, { workflowId, history }] of histories)
+      yield { workflowId, history: historyFromJSON(history) };
   }
-  return failures;
+  for await (const { workflowId, error } of Worker.runReplayHistories(options, runs())) {
+    if (error) return `${workflowId}: ${error.message}`;
+  }
 }
 
 test('every recorded history replays on the present workflows', async () => {
   expect(histories.length).toBeGreaterThan(20);
-  expect(await failuresOnReplay(bundle)).toEqual([]);
+  expect(await firstFailureOnReplay(bundle)).toBeUndefined();
 });
 
 test.each([
@@ -40,7 +42,7 @@ test.each([
   ['a reminder is dropped', '[1, 3, 7]', '[1, 3]'],
 ])('replay fails when %s', async (_, from, to) => {
   expect(bundle).toContain(from);
-  expect(await failuresOnReplay(bundle.replace(from, to))).not.toEqual([]);
+  expect(await firstFailureOnReplay(bundle.replace(from, to))).toBeDefined();
 });
 
 test.each(loadFixtures('stored'))(

@@ -6,22 +6,13 @@ import pg from 'pg';
 import { onTestFinished } from 'vitest';
 import { freePort } from '../../src/local-servers/index.js';
 import { startServer } from '../../src/local-servers/server.js';
+import { queryOnce } from './postgres.js';
 import { createPrivateCa } from './private-ca.js';
 import { until } from './stack.js';
 
 const PASSWORD = 'company-password';
 
 export const noPgBouncer = spawnSync('pgbouncer', ['--version']).error && !process.env.CI;
-
-export async function queryOnce(url, text, values) {
-  const client = new pg.Client(url);
-  await client.connect();
-  try {
-    return (await client.query(text, values)).rows;
-  } finally {
-    await client.end();
-  }
-}
 
 /** Turns TLS on, and refuses every role but the superuser without it. Returns the CA. */
 export async function requireTls(stack) {

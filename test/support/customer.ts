@@ -1,4 +1,6 @@
 import { expect } from 'vitest';
+import { connectDirectly } from './connect-directly.js';
+import { send } from './http.js';
 
 let count = 0;
 
@@ -36,7 +38,14 @@ export function customerOn(
       return customer;
     },
 
+    /** Connected, with no onboarding workflow. The main copy of the service must run in this process. */
     async connected() {
+      await connectDirectly(stack.main.deps, stack.sim, body);
+      return customer;
+    },
+
+    /** Connected by a whole onboarding: through the API, the workflow, a connect link and the callback. */
+    async onboarded() {
       await customer.activated();
       await customer.consent();
       await customer.reaches('connected');
@@ -99,13 +108,7 @@ export function customerOn(
   return customer;
 }
 
-export async function visit(url, cookie = '', headers = {}) {
-  const response = await fetch(url, {
-    redirect: 'manual',
-    headers: { cookie, connection: 'close', ...headers },
-  });
-  return { status: response.status, headers: response.headers, text: await response.text() };
-}
+export const visit = (url, cookie = '', headers = {}) => send(url, { headers: { cookie, ...headers } });
 
 export async function signStatus({ apiAccessPoint, accessToken }) {
   // The simulator caps identical GETs, as Adobe does.

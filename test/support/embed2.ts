@@ -15,6 +15,7 @@ export function embed2Customer(stack, details = {}) {
   return Object.assign(customer, {
     accounts: () => stack.sim.ledger().accounts.filter(({ request }) => request.company === customer.id),
     addUser: (changes) => stack.api('POST', `${customer.path}/users`, { ...COLLEAGUE, ...changes }),
+    /** On Embed 2.0 this is the whole onboarding, which is short because it waits for nobody. */
     async connected() {
       await customer.post();
       await customer.reaches('connected');

@@ -1,8 +1,17 @@
+// Sets up Temporal's SDK for the workers that tests run in their own process.
+import { globalHandlers } from '@temporalio/worker/lib/workflow/vm-shared';
 import { createLogger } from '../../src/telemetry/log.js';
 import { installRuntime } from '../../src/temporal/runtime.js';
 
+// In debug mode the SDK runs workflows on the main thread, and a worker starts in a quarter of the time. Child
+// processes do not inherit the variable, so they run workflows on threads of their own, as production does.
+process.env.TEMPORAL_DEBUG = 'true';
+// On the thread that runs workflows, the SDK hooks every promise and stack trace for the query `__stack_trace`.
+// On the main thread that would slow all code down, and make Vitest report failures at the wrong lines.
+globalHandlers.install = () => undefined;
+
 const listeners = new Set();
-const log = createLogger('debug', { write: (line) => listeners.forEach((hear) => hear(line)) });
+const log = createLogger('debug', { write: (line) => listeners.forEach((listener) => listener(line)) });
 
 /** A test that uses the SDK's native side with no service running calls this first. */
 export const prepareSdk = () => installRuntime(log);

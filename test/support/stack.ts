@@ -1,71 +1,121 @@
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
+// The deployment that a test file runs against: Postgres, a Temporal namespace, the simulator and the service.
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
-import { join, resolve } from 'node:path';
+import { join } from 'node:path';
 import { Client, Connection } from '@temporalio/client';
 import pg from 'pg';
-import { afterAll, afterEach, beforeAll, vi } from 'vitest';
+import { afterAll, afterEach, beforeAll, beforeEach, inject, vi } from 'vitest';
 import { generateKey } from '../../src/crypto/keyring.js';
 import { createPayloadCodec, parseKeyring } from '../../src/index.js';
-import { freePort, startPostgres, startTemporal } from '../../src/local-servers/index.js';
-import { createLogger } from '../../src/telemetry/log.js';
-import { ROLES } from '../../src/settings/roles.js';
+import { freePort, startPostgres } from '../../src/local-servers/index.js';
 import { startService } from '../../src/service.js';
+import { ROLES } from '../../src/settings/roles.js';
 import { readSettings } from '../../src/settings/settings.js';
 import { startSimulator } from '../../src/simulator/index.js';
+import { optionsSchema } from '../../src/simulator/inputs.js';
+import { createLogger } from '../../src/telemetry/log.js';
+import { RECONCILE_SCHEDULE } from '../../src/temporal/schedule.js';
+import { runCommandInProcess, spawnCommand } from './commands.js';
 import { customerOn } from './customer.js';
-import { onSdkLog } from './sdk-log.js';
+import { send } from './http.js';
+import { openPool, startPostgresFrom } from './postgres.js';
+import { onSdkLog } from './sdk.js';
+import { createNamespace, startTestTemporal } from './temporal.js';
 
-export const CLI = resolve('dist/cli/main.js');
 export const API_KEY = 'test-api-key-0123456789';
 
 export const until = (check) => vi.waitUntil(check, { timeout: 90_000, interval: 100 });
 
-/** Gives a test file its own Postgres, Temporal and simulator, with the service running on them. */
+/**
+ * Gives the tests of a file one deployment, with the options of `startStack`. They may run in any order: each finds
+ * the service running with the file's settings, and the simulator with the file's settings and no faults. Customers
+ * and the simulator's clock carry over from one test to the next.
+ */
 export function useStack(options = {}) {
-  const stack = {};
+  const simulatorSettings = optionsSchema.parse({ settings: options.simulator }).settings;
+  let isEmpty = true;
+  let mustBeReplaced = false;
+
+  async function replace() {
+    await stack.close();
+    await startStack(stack, options);
+    isEmpty = true;
+    mustBeReplaced = false;
+  }
+
+  const stack = {
+    /** For a test that counts everything in the deployment: replaces the deployment if an earlier test has used it. */
+    startEmpty: async () => isEmpty || replace(),
+    /** For a test that leaves the deployment unfit for others: the next test gets a new one. */
+    discardAfterTest: () => void (mustBeReplaced = true),
+  };
+
   beforeAll(() => startStack(stack, options));
+  beforeEach(async () => {
+    if (mustBeReplaced) await replace();
+    else if (!stack.isMainAsStarted()) await stack.restart();
+  });
   afterEach(async () => {
+    isEmpty = false;
     stack.sim.clearFaults();
+    stack.sim.configure(simulatorSettings);
     await stack.stopExtraCopies();
   });
   afterAll(() => stack.close?.());
   return stack;
 }
 
+/**
+ * Fills `stack` with a running deployment.
+ *
+ * - `env` and `simulator` are settings for the service and the simulator, and `simulatorAt` is the latter's address.
+ * - `ownTemporal` starts a Temporal server for this stack alone, which a test may then stop. `temporal` takes one
+ *   that the caller has started. Both use the namespace `default`.
+ * - `asProcess` runs the main copy of the service as a child process.
+ * - `now` replaces the simulator's clock as the clock of the copies in this process.
+ */
 export async function startStack(
   stack,
-  { env = {}, simulator = {}, simulatorAt, ui = false, temporal, asProcess = false, now } = {},
+  { env = {}, simulator = {}, simulatorAt, ownTemporal = false, temporal, asProcess = false, now } = {},
 ) {
   const dir = await mkdtemp(join(tmpdir(), 'sign-test-'));
+  const [postgresDir, temporalDir] = [join(dir, 'postgres'), join(dir, 'temporal')];
   const port = await freePort();
+  const sharesTemporal = !ownTemporal && !temporal;
   [stack.postgres, stack.temporal, stack.sim] = await Promise.all([
-    startPostgres({ dir: join(dir, 'postgres') }),
-    temporal ?? startTemporal({ dir: join(dir, 'temporal'), ui }),
+    startPostgresFrom(inject('postgresTemplate'), postgresDir),
+    sharesTemporal ? inject('sharedTemporal') : (temporal ?? startTestTemporal({ dir: temporalDir })),
     startSimulator({ ...simulatorAt, settings: simulator }),
   ]);
   const connection = await Connection.connect({
     address: stack.temporal.address,
     channelArgs: { 'grpc.max_reconnect_backoff_ms': 500 },
   });
+  const namespace = sharesTemporal ? await createNamespace(connection) : 'default';
+  let pool = openPool(stack.postgres.url);
   const copies = new Set();
-  const stopHearingSdk = onSdkLog((line) => stack.logs.push(line));
+  let mainHasOwnOptions = false;
+  let embed2Replica;
+  const logs = [];
+  const log = (text) => logs.push(text);
+  const stopCollectingSdkLog = onSdkLog(log);
+  const commandOptions = (env) => ({ cwd: dir, env: { ...stack.env, ...env }, onOutput: log });
 
   Object.assign(stack, {
     dir,
     url: `http://127.0.0.1:${port}`,
-    logs: [],
+    namespace,
+    logs,
     /** A partner's own client: it has no codec. */
-    client: new Client({ connection }),
+    client: new Client({ connection, namespace }),
     env: {
       ...stack.sim.env,
       PUBLIC_URL: `http://127.0.0.1:${port}`,
       DATABASE_URL: stack.postgres.url,
       TEMPORAL_ADDRESS: stack.temporal.address,
+      TEMPORAL_NAMESPACE: namespace,
       ENCRYPTION_KEYS: generateKey('k1'),
       API_KEY,
-      TEMPORAL_UI_URL: stack.temporal.uiUrl ?? '',
       LOG_LEVEL: 'debug',
       RATE_LIMIT: '100000',
       // In effect, never. The default would reconcile at each quarter hour, in the middle of whichever test is running.
@@ -76,10 +126,11 @@ export async function startStack(
     /** A copy of the service in this process. It runs on the simulator's clock. */
     async serve({ roles = ROLES, env = {} } = {}) {
       const settings = readSettings({ ...stack.env, PORT: String(await freePort()), ...env }, roles);
-      const log = createLogger(settings.logLevel, { write: (line) => stack.logs.push(line) });
-      const service = await startService(settings, log, now ?? (() => new Date(stack.sim.now())));
+      const logger = createLogger(settings.logLevel, { write: log });
+      const service = await startService(settings, logger, now ?? (() => new Date(stack.sim.now())));
+      const copy = track({ url: `http://127.0.0.1:${settings.port}`, end: service.stop, deps: service.deps });
       if (roles.includes('worker')) await until(service.isPolling);
-      return track({ url: `http://127.0.0.1:${settings.port}`, end: service.stop });
+      return copy;
     },
 
     /** A copy as production runs it: the built package, under `serve`. */
@@ -94,50 +145,62 @@ export async function startStack(
       return copy;
     },
 
-    command(args, env = {}) {
-      const child = spawn(process.execPath, [CLI, ...args], { cwd: dir, env: { ...stack.env, ...env } });
-      const output = { stdout: '', stderr: '' };
-      for (const name of ['stdout', 'stderr']) {
-        child[name].setEncoding('utf8').on('data', (text) => {
-          output[name] += text;
-          stack.logs.push(text);
-        });
-      }
-      return { child, output, ended: once(child, 'close').then(([code]) => ({ code, ...output })) };
-    },
+    /** Runs a command in this process, with the stack's settings. See `runCommandInProcess` for its limits. */
+    run: (args, env) => runCommandInProcess(args, commandOptions(env)),
 
-    run: (args, env) => stack.command(args, env).ended,
+    /** Starts a command as a child process, with the stack's settings. */
+    command: (args, env) => spawnCommand(args, commandOptions(env)),
 
-    /** Replaces the copy that PUBLIC_URL points at. */
+    /** Replaces the main copy, which is the one that PUBLIC_URL points at. */
     async restart({ roles, env, signal } = {}) {
       await stack.main?.stop(signal);
+      mainHasOwnOptions = Boolean(roles ?? env);
       stack.main = await stack[asProcess ? 'spawn' : 'serve']({ roles, env: { ...env, PORT: String(port) } });
     },
 
+    /** Whether the main copy is running, with every role and with no settings but the stack's. */
+    isMainAsStarted: () => copies.has(stack.main) && !mainHasOwnOptions,
+
     async restartPostgres() {
-      stack.postgres = await startPostgres({ dir: join(dir, 'postgres'), port: stack.postgres.port });
+      stack.postgres = await startPostgres({ dir: postgresDir, port: stack.postgres.port });
     },
 
+    /** Needs the option `ownTemporal`. */
     async restartTemporal({ empty = false } = {}) {
-      if (empty) await rm(join(dir, 'temporal'), { recursive: true });
-      stack.temporal = await startTemporal({ dir: join(dir, 'temporal'), port: stack.temporal.port });
+      if (empty) await rm(temporalDir, { recursive: true });
+      stack.temporal = await startTestTemporal({ dir: temporalDir, port: stack.temporal.port });
+    },
+
+    /** Copies that start from now on work in an empty namespace. */
+    async moveToNewNamespace() {
+      await deleteSchedule(stack.client);
+      stack.namespace = stack.env.TEMPORAL_NAMESPACE = await createNamespace(connection);
+      stack.client = new Client({ connection, namespace: stack.namespace });
+    },
+
+    /** An API replica that puts new customers on Embed 2.0. The tests of a file share it, so none may stop it. */
+    embed2Replica() {
+      embed2Replica ??= stack
+        .serve({ roles: ['api'], env: { SIGN_PLATFORM: 'embed2' } })
+        .then((copy) => Object.assign(copy, { outlivesTest: true }));
+      return embed2Replica;
     },
 
     api: (method, path, body, headers) => request(stack.url, method, path, body, headers),
     /** A Temporal client that seals its payloads with our codec, under these keys. */
     clientWithKeys(keys) {
       const payloadCodecs = [createPayloadCodec(parseKeyring(keys))];
-      return new Client({ connection, dataConverter: { payloadCodecs } });
+      return new Client({ connection, namespace: stack.namespace, dataConverter: { payloadCodecs } });
     },
     customer: (details) => customerOn(stack, details),
 
-    async sql(text, values) {
-      const client = new pg.Client(stack.postgres.url);
-      await client.connect();
-      return client
-        .query(text, values)
-        .then(({ rows }) => rows)
-        .finally(() => client.end());
+    sql: (text, values) => pool.query(text, values).then(({ rows }) => rows),
+
+    /** Points `sql` and `lock` at another database on the same server, and closes the connections to this one. */
+    async useDatabase(name) {
+      await pool.end();
+      stack.postgres.url = stack.postgres.url.replace(/\w+$/, name);
+      pool = openPool(stack.postgres.url);
     },
 
     /** Holds rows, as in `customers where …`, until the function that it returns is called. */
@@ -148,22 +211,27 @@ export async function startStack(
       return () => client.end();
     },
 
-    stopExtraCopies: () =>
-      Promise.all([...copies].filter((copy) => copy !== stack.main).map((copy) => copy.stop())),
+    async stopExtraCopies() {
+      const extra = [...copies].filter((copy) => copy !== stack.main && !copy.outlivesTest);
+      await Promise.all(extra.map((copy) => copy.stop()));
+    },
 
     async close() {
       await stack.sim.close();
       await Promise.all([...copies].map((copy) => copy.stop()));
-      stopHearingSdk();
-      await connection.close();
-      await Promise.all([stack.postgres.stop(), stack.temporal.stop()]);
+      stopCollectingSdkLog();
+      if (sharesTemporal) await deleteSchedule(stack.client);
+      await Promise.all([connection.close(), pool.end()]);
+      await Promise.all([stack.postgres.stop(), sharesTemporal || stack.temporal.stop()]);
       await rm(dir, { recursive: true, force: true });
     },
   });
 
-  function track({ url, end }) {
+  function track({ url, end, deps }) {
     const copy = {
       url,
+      /** Only a copy in this process has these. */
+      deps,
       api: (method, path, body) => request(url, method, path, body),
       stop: async (signal) => copies.delete(copy) && end(signal),
     };
@@ -175,24 +243,21 @@ export async function startStack(
   return stack;
 }
 
+/** The shared server would otherwise go on firing the schedule, in some files every second, until the run ends. */
+async function deleteSchedule(client) {
+  try {
+    await client.schedule.getHandle(RECONCILE_SCHEDULE).delete();
+  } catch (error) {
+    if (error.name !== 'ScheduleNotFoundError') throw error;
+  }
+}
+
 export async function request(url, method, path, body, headers = {}) {
-  const response = await fetch(url + path, {
+  const response = await send(url + path, {
     method,
-    // A connection kept from before a restart would fail the first call after it.
-    headers: {
-      authorization: `Bearer ${API_KEY}`,
-      'content-type': 'application/json',
-      connection: 'close',
-      ...headers,
-    },
+    headers: { authorization: `Bearer ${API_KEY}`, 'content-type': 'application/json', ...headers },
     body: typeof body === 'string' || body instanceof Uint8Array ? body : JSON.stringify(body),
   });
-  const text = await response.text();
   const isJson = /json/.test(response.headers.get('content-type'));
-  return {
-    status: response.status,
-    headers: response.headers,
-    text,
-    body: isJson ? JSON.parse(text) : undefined,
-  };
+  return { ...response, body: isJson ? JSON.parse(response.text) : undefined };
 }

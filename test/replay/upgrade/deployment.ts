@@ -6,9 +6,11 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { Client, Connection } from '@temporalio/client';
-import { freePort, startPostgres, startTemporal } from '../../../src/local-servers/index.js';
+import { freePort, startPostgres } from '../../../src/local-servers/index.js';
+import { NODE_FLAGS } from '../../support/commands.js';
 import { FIXTURE_KEYS } from '../../support/fixtures.js';
 import { request, until } from '../../support/stack.js';
+import { startTestTemporal } from '../../support/temporal.js';
 import { restorePostgres, savePostgres } from './postgres-rows.js';
 import { timeShift } from './shift-times.js';
 import { restoreTemporal, saveTemporal } from './temporal-file.js';
@@ -35,7 +37,7 @@ export async function startDeployment(build, { snapshot, ageSeconds = 0 } = {}) 
   const [sim, postgres, temporal] = await Promise.all([
     startSimulator({ port: ports.simulator, stateFile }),
     startPostgres({ dir: join(dir, 'postgres') }),
-    startTemporal({ dir: temporalDir }),
+    startTestTemporal({ dir: temporalDir }),
   ]);
   if (restored) await restorePostgres(postgres.url, restored.postgres);
   const connection = await Connection.connect({ address: temporal.address });
@@ -61,7 +63,7 @@ export async function startDeployment(build, { snapshot, ageSeconds = 0 } = {}) 
   /** The copy that PUBLIC_URL points at, unless another port is given. */
   async function serve({ roles = 'api,callback,worker', port = ports.service, more, nodeFlags = [] } = {}) {
     // A stack trace in a recorded failure would name the folders of the machine that recorded it.
-    const args = [...nodeFlags, '--stack-trace-limit=0', build.cli, 'serve', '--role', roles];
+    const args = [...NODE_FLAGS, ...nodeFlags, '--stack-trace-limit=0', build.cli, 'serve', '--role', roles];
     const child = spawn(process.execPath, args, { cwd: dir, env: { ...env, ...more, PORT: String(port) } });
     const closed = once(child, 'close');
     let log = '';

@@ -1,0 +1,71 @@
+// Creates a connected customer without running an onboarding, for tests of what happens afterwards.
+import { CustomerRequest } from '../../src/contract/request.js';
+import { addMs } from '../../src/contract/time.js';
+import { fingerprint } from '../../src/crypto/secrets.js';
+import { detailsOfNewCustomer } from '../../src/customers/restart.js';
+import * as transitions from '../../src/customers/transitions.js';
+import { wakeTokenWorkflow } from '../../src/platforms/oauth/wake.js';
+import { findCandidates, sealToken } from '../../src/store/grants.js';
+import { LOCATE_EVERY, placeOf } from '../../src/tokens/place.js';
+import { tokenTimes } from '../../src/tokens/schedule.js';
+
+const actor = { id: 'API_KEY', name: 'API_KEY' };
+
+/**
+ * The simulator gets the calls of an onboarding, and Postgres its transitions. The token workflow is started, but
+ * the customer has no onboarding workflow and no connect link.
+ */
+export async function connectDirectly(deps, sim, body) {
+  const request = CustomerRequest.parse(body);
+  const atAdobe = await createAccountAndConsent(deps, sim, request);
+  // Reconciliation would start an onboarding for a customer that it saw half way, so this is one transaction.
+  await deps.db.transaction((tx) => storeAsConnected(deps, tx, request, atAdobe));
+  await wakeTokenWorkflow(deps, request.id);
+}
+
+async function createAccountAndConsent({ sign, partner, settings, keyring, now }, sim, request) {
+  const { id, admin } = request;
+  const partnerShard = await partner.accessPoint();
+  const { account } = detailsOfNewCustomer(request, settings);
+  const { accountId, userId = null } = await sign.createAccount(partnerShard, request, account);
+
+  sim.activate(admin.email);
+  const callback = new URL(sim.consent(sign.authorizeUrl('state'), { email: admin.email })).searchParams;
+  const code = callback.get('code');
+  const askedAt = now();
+  const reply = await sign.exchange(callback.get('api_access_point') ?? partnerShard, code);
+  const { apiAccessPoint, webAccessPoint } = reply.apiAccessPoint
+    ? reply
+    : await sign.locateAccount(reply.accessToken);
+  const user = await sign.currentUser(apiAccessPoint, reply.accessToken);
+  const verified = await sign.currentAccount(apiAccessPoint, reply.accessToken);
+
+  return {
+    created: { accountId, userId },
+    identity: { userId: user.id, email: user.email, isAccountAdmin: true, accountId: verified.id },
+    grant: {
+      ...tokenTimes(askedAt, reply.lifeMs),
+      customerId: id,
+      codeHash: fingerprint(code),
+      accessToken: sealToken(keyring, id, 'accessToken', reply.accessToken),
+      refreshToken: sealToken(keyring, id, 'refreshToken', reply.refreshToken),
+      apiAccessPoint,
+      webAccessPoint,
+      locateAfter: addMs(askedAt, LOCATE_EVERY),
+    },
+  };
+}
+
+async function storeAsConnected({ settings, now }, tx, request, { created, identity, grant }) {
+  const admission = await transitions.admit(tx, request, settings, {
+    action: { name: 'createCustomer', actor },
+  });
+  if (admission.outcome !== 'created') throw new Error('This customer is stored already. Use onboarded().');
+
+  const counted = await transitions.countCreationAttempt(tx, admission.customer);
+  const { customer } = await transitions.markAccountCreated(tx, counted.customer, created);
+  await transitions.acceptConsent(tx, customer, { codeHash: grant.codeHash, at: now() });
+  await transitions.keepExchangedTokens(tx, customer, customer, grant);
+  const [candidate] = await findCandidates(tx, customer.id);
+  await transitions.markConnected(tx, customer, { candidate, identity, place: placeOf(grant) }, now());
+}

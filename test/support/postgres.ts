@@ -1,0 +1,53 @@
+// Each test file has a Postgres server of its own, so it may create roles, read `pg_locks` or kill the server.
+// The server starts on a copy of one data folder, because `initdb` and the migrations cost far more than a copy.
+import { execFile } from 'node:child_process';
+import { promisify } from 'node:util';
+import pg from 'pg';
+import { startPostgres } from '../../src/local-servers/index.js';
+import { migrate } from '../../src/store/migrate.js';
+
+const SETTINGS = {
+  // These two guard against a crash of the machine. A server that is killed loses nothing without them.
+  fsync: 'off',
+  full_page_writes: 'off',
+  // The default makes the client hash the password 4,096 times for each connection.
+  scram_iterations: '1',
+};
+
+export async function queryOnce(url, text, values) {
+  const client = new pg.Client(url);
+  await client.connect();
+  try {
+    return (await client.query(text, values)).rows;
+  } finally {
+    await client.end();
+  }
+}
+
+/** A test may kill the server. The pool then drops its idle connections, and opens new ones when it needs them. */
+export const openPool = (url) => new pg.Pool({ connectionString: url }).on('error', () => undefined);
+
+/** Leaves a stopped server in `dir` whose database `postgres` is migrated and has no customers. */
+export async function createPostgresTemplate(dir) {
+  const { url, stop } = await startPostgres({ dir });
+  try {
+    for (const [name, value] of Object.entries(SETTINGS)) {
+      await queryOnce(url, `alter system set ${name} = '${value}'`);
+    }
+    // The number of iterations is stored with a password, so the password has to be set again.
+    await queryOnce(
+      url,
+      `set scram_iterations = ${SETTINGS.scram_iterations}; alter role postgres password '${new URL(url).password}'`,
+    );
+    await migrate(url);
+  } finally {
+    await stop();
+  }
+}
+
+/** Starts a server on a copy of `template`. The folder `dir` must not exist yet. */
+export async function startPostgresFrom(template, dir) {
+  // Node's own `cp` is several times slower on a thousand small files, and does not copy their owner.
+  await promisify(execFile)('cp', ['-Rp', template, dir]);
+  return startPostgres({ dir });
+}

@@ -1,0 +1,13 @@
+// Options for `startTemporal` that suit tests. This is JavaScript because the model's long mode runs without Vitest.
+export const TEMPORAL_OPTIONS = {
+  dynamicConfig: {
+    // A test has too few tasks to fill four partitions, and Temporal would forward most tasks between them.
+    'matching.numTaskqueueReadPartitions': 1,
+    'matching.numTaskqueueWritePartitions': 1,
+    // Temporal deletes a closed run only after these queues have saved their progress, by default every 30 seconds.
+    'history.transferProcessorUpdateAckInterval': '1s',
+    'history.visibilityProcessorUpdateAckInterval': '1s',
+  },
+  // The server uses less processor time on one thread, and when it collects garbage less often.
+  env: { GOMAXPROCS: '1', GOGC: '400' },
+};
