@@ -2,7 +2,7 @@ import { configDefaults, defineConfig } from 'vitest/config';
 import { BaseSequencer } from 'vitest/node';
 
 /** Vitest starts large files first. These are small and slow, and would be left to run alone at the end. */
-const SLOW_FILES = ['model', 'dev', 'upgrade', 'outages', 'end-to-end', 'workers', 'long-waits', 'recovery'];
+const SLOW_FILES = ['model', 'dev', 'upgrade', 'crashes', 'end-to-end', 'workers', 'long-waits', 'recovery'];
 
 class SlowFilesFirst extends BaseSequencer {
   async sort(files) {
@@ -48,7 +48,7 @@ export default defineConfig(({ mode }) => ({
     // Limits for a hang, not measures of speed.
     testTimeout: 180_000,
     hookTimeout: 180_000,
-    expect: { requireAssertions: true, poll: { timeout: 60_000, interval: 100 } },
+    expect: { requireAssertions: true, poll: { timeout: 60_000, interval: 250 } },
     ...(mode === 'watch' && WATCH_MODE),
   },
 }));

@@ -32,6 +32,7 @@ export async function startCluster({
   roles,
   production,
   temporalOptions,
+  nodeFlags = [],
   env: given,
   envOfCopies = [],
 }) {
@@ -69,7 +70,7 @@ export async function startCluster({
     ...given,
   };
 
-  async function serve(role, index, more = {}, nodeFlags = []) {
+  async function serve(role, index, more = {}, moreNodeFlags = []) {
     const PORT = await freePort();
     const url = `http://127.0.0.1:${PORT}`;
     const options = { cwd: dir, env: { ...env, ...more, PORT }, logFile: join(dir, `serve-${index}.log`) };
@@ -80,7 +81,7 @@ export async function startCluster({
         if (!child?.isAlive())
           child = launch(
             process.execPath,
-            [...nodeFlags, resolve('dist/cli/main.js'), 'serve', '--role', role],
+            [...nodeFlags, ...moreNodeFlags, resolve('dist/cli/main.js'), 'serve', '--role', role],
             options,
           );
         return (await fetch(`${url}/healthz`)).ok;
@@ -94,6 +95,7 @@ export async function startCluster({
 
   return {
     env,
+    nodeFlags,
     sql,
     postgres,
     temporal,

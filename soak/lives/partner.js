@@ -107,8 +107,11 @@ export function createPartner({ cluster, simulator, journal, dir, signal, expect
   function runCommand(args) {
     const options = { cwd: dir, env: cluster.env, timeout: REQUEST_TIMEOUT_MS };
     return new Promise((done) => {
-      execFile(process.execPath, [resolve('dist/cli/main.js'), ...args], options, (error, stdout, stderr) =>
-        done({ succeeded: !error, stdout, stderr }),
+      execFile(
+        process.execPath,
+        [...cluster.nodeFlags, resolve('dist/cli/main.js'), ...args],
+        options,
+        (error, stdout, stderr) => done({ succeeded: !error, stdout, stderr }),
       );
     });
   }

@@ -19,9 +19,19 @@ interface Cluster {
 // With no valid locale, Postgres on macOS becomes multithreaded and refuses to start.
 const POSTGRES = { name: 'Postgres', env: { LC_ALL: 'C' } };
 
+/** The folder of the Postgres programs, and the user to run them as if that is not our own. */
+export type PostgresInstallation = Pick<Cluster, 'bin' | 'user'>;
+
+export async function findPostgres(progress?: Progress): Promise<PostgresInstallation> {
+  const user = await postgresUser();
+  return { user, bin: await postgresBinaries(user, progress) };
+}
+
 export async function startPostgres(options: {
   dir: string;
   port?: number;
+  /** From `findPostgres`, for a caller that starts many servers. */
+  installation?: PostgresInstallation;
   progress?: Progress;
 }): Promise<Server & { url: string; port: number }> {
   const { progress } = options;
@@ -29,8 +39,7 @@ export async function startPostgres(options: {
   await mkdir(dir, { recursive: true, mode: 0o700 });
   await waitForPredecessor(POSTGRES.name, dir, progress);
 
-  const user = await postgresUser();
-  const bin = await postgresBinaries(user, progress);
+  const { user, bin } = options.installation ?? (await findPostgres(progress));
   const data = join(dir, 'postgres-data');
   const passwordFile = join(dir, 'postgres.password');
   if (!existsSync(data)) {

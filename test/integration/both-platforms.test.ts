@@ -3,7 +3,8 @@ import { expect, onTestFinished, test } from 'vitest';
 import { launchBrowser, noBrowser } from '../support/browser.js';
 import { visit } from '../support/customer.js';
 import { callsOf, EMBED2_ALONE, embed2Customer } from '../support/embed2.js';
-import { API_KEY, until, useStack } from '../support/stack.js';
+import { API_KEY, useStack } from '../support/stack.js';
+import { until } from '../support/wait.js';
 
 // Four runs of `doctor` would use up Adobe's cap on identical GETs, and the next onboarding would wait a minute.
 const stack = useStack({ simulator: { identicalGetsPerMinute: 0 } });

@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { launchBrowser, noBrowser } from '../support/browser.js';
 import { useStack } from '../support/stack.js';
 
@@ -11,6 +11,7 @@ describe.skipIf(noBrowser)('in a real browser', () => {
   async function open(url, viewport = { width: 360, height: 720 }) {
     const page = await browser.newPage({ viewport, locale: 'en-US' });
     page.setDefaultTimeout(60_000);
+    onTestFinished(() => page.close());
     const errors = [];
     page.on('console', (message) => message.type() === 'error' && errors.push(message.text()));
     await page.goto(url);
@@ -71,10 +72,12 @@ describe.skipIf(noBrowser)('in a real browser', () => {
     await failed.post();
     await failed.reaches('failed');
 
+    // One page is used throughout, so that the browser loads the UI's scripts only once.
+    const { page } = await open('about:blank', { width: 1400, height: 1400 });
     const textOf = async (customer, tab) => {
       const { runId } = await customer.onboarding().describe();
       const path = `namespaces/${stack.namespace}/workflows/${encodeURIComponent(`onboarding/${customer.id}`)}/${runId}/${tab}`;
-      const { page } = await open(`${stack.temporal.uiUrl}/${path}`, { width: 1400, height: 1400 });
+      await page.goto(`${stack.temporal.uiUrl}/${path}`);
       return () => page.locator('body').innerText();
     };
     const history = await textOf(done, 'history');

@@ -3,8 +3,9 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
-import { CLI, NODE_FLAGS } from '../support/commands.js';
+import { CLI } from '../support/commands.js';
 import { temporaryFolder } from '../support/folder.js';
+import { NODE_FLAGS } from '../support/process-options.js';
 import { listen } from '../support/servers.js';
 
 /** Runs the built command in a folder that holds `files`, with no setting in its environment. */

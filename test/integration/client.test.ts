@@ -6,7 +6,8 @@ import { createClient } from 'sign-provisioner/client';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { freePort } from '../../src/local-servers/index.js';
 import { visit } from '../support/customer.js';
-import { API_KEY, until, useStack } from '../support/stack.js';
+import { API_KEY, useStack } from '../support/stack.js';
+import { until } from '../support/wait.js';
 
 const stack = useStack({ simulator: { identicalGetsPerMinute: 0 } });
 

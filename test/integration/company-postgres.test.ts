@@ -11,7 +11,8 @@ import {
 } from '../support/company-postgres.js';
 import { holdNextReply } from '../support/lifecycle.js';
 import { queryOnce } from '../support/postgres.js';
-import { request, until, useStack } from '../support/stack.js';
+import { request, useStack } from '../support/stack.js';
+import { until } from '../support/wait.js';
 
 const POOL_SIZE = 4;
 const stack = useStack({ env: { DATABASE_POOL_SIZE: String(POOL_SIZE) } });

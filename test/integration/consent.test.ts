@@ -2,7 +2,8 @@ import { afterEach, expect, onTestFinished, test } from 'vitest';
 import { visit } from '../support/customer.js';
 import { signalsIn, workflowStatus } from '../support/inspect.js';
 import { listen } from '../support/servers.js';
-import { until, useStack } from '../support/stack.js';
+import { useStack } from '../support/stack.js';
+import { until } from '../support/wait.js';
 
 const stack = useStack();
 

@@ -3,7 +3,8 @@ import { createClient } from '../../src/client/index.js';
 import { visit } from '../support/customer.js';
 import { callsOf, COLLEAGUE, embed2Customer } from '../support/embed2.js';
 import { holdNextReply, replicaWithoutTemporal } from '../support/lifecycle.js';
-import { API_KEY, useStack, until } from '../support/stack.js';
+import { API_KEY, useStack } from '../support/stack.js';
+import { until } from '../support/wait.js';
 
 const stack = useStack();
 
@@ -241,9 +242,8 @@ describe('on the consent flow', () => {
 describe('on Embed 2.0', () => {
   async function connected(details = {}) {
     const replica = await stack.embed2Replica();
-    const customer = embed2Customer(stack, details);
-    await replica.api('POST', '/v1/customers', customer.body);
-    const { accountId } = await customer.reaches('connected');
+    const customer = await embed2Customer(stack, details).connected();
+    const { accountId } = await customer.get();
     return Object.assign(customer, {
       replica,
       patchUser: (user, changes) => stack.api('PATCH', `${customer.path}/users/${user}`, changes),

@@ -6,10 +6,12 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { freePort } from '../../src/local-servers/index.js';
 import { launchBrowser, noBrowser } from '../support/browser.js';
-import { CLI, NODE_FLAGS } from '../support/commands.js';
+import { CLI } from '../support/commands.js';
 import { signStatus, visit } from '../support/customer.js';
 import { commandsIn } from '../support/markdown.js';
-import { request, until } from '../support/stack.js';
+import { NODE_FLAGS } from '../support/process-options.js';
+import { request } from '../support/stack.js';
+import { until } from '../support/wait.js';
 
 function folder() {
   const dir = mkdtempSync(join(tmpdir(), 'sign-test-'));

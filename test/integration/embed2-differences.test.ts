@@ -57,8 +57,8 @@ test.each(['sample', 'unsigned'])(
   'customers connect when only the %s subject token passes, and the shape that passed is sent first from then on',
   async (subjectTokenShape) => {
     stack.sim.configure({ subjectTokenShape });
-    await newCustomer().connected();
-    const second = await newCustomer().connected();
+    await newCustomer().onboarded();
+    const second = await newCustomer().onboarded();
     expect(second.calls('userToken').map(({ status }) => status)).toEqual([200]);
   },
 );
@@ -67,13 +67,13 @@ test.each([409, 201])(
   'an erased id that is posted again is warned of its old account and users, when Adobe answers the repeat with %i',
   async (repeatedCreate) => {
     stack.sim.configure({ repeatedCreate });
-    const customer = await newCustomer({ seats: 2 }).connected();
+    const customer = await newCustomer({ seats: 2 }).onboarded();
     await customer.addUser({ isAdmin: true });
     expect(await warningsOf(customer)).not.toContain('account_reused');
     await stack.api('DELETE', customer.path);
 
     customer.body.seats = 9;
-    await customer.connected();
+    await customer.onboarded();
     expect(await warningsOf(customer)).toContain('account_reused');
     expect(customer.accounts()).toMatchObject([{ request: { consumables: [{ attributes: { cap: 9 } }] } }]);
     expect((await customer.addUser({ isAdmin: false })).body.code).toBe('user_conflict');
@@ -83,12 +83,12 @@ test.each([409, 201])(
 
 test('an old account that this database has no record of is told by its age, when Adobe answers 201', async () => {
   stack.sim.configure({ repeatedCreate: 201 });
-  const customer = await newCustomer().connected();
+  const customer = await newCustomer().onboarded();
   await stack.api('DELETE', customer.path);
   await stack.sql('delete from embed2_accounts');
   stack.sim.advanceClock(3600);
 
-  await customer.connected();
+  await customer.onboarded();
   expect(await warningsOf(customer)).toContain('account_reused');
 });
 
@@ -96,13 +96,13 @@ test('an account that Adobe left unconfigured gets its seats and no warning, whe
   stack.sim.configure({ repeatedCreate: 201 });
   const code = 'ACCOUNT_COULD_NOT_BE_CONFIGURED';
   stack.sim.addFault({ kind: 'embedError', operation: 'createEmbedAccount', code, times: 1 });
-  const customer = await newCustomer({ seats: 7 }).connected();
+  const customer = await newCustomer({ seats: 7 }).onboarded();
   expect(customer.accounts()).toMatchObject([{ request: { consumables: [{ attributes: { cap: 7 } }] } }]);
   expect(await warningsOf(customer)).not.toContain('account_reused');
 });
 
 test('a customer whose token Adobe refuses is told which settings to check', async () => {
-  const customer = await newCustomer().connected();
+  const customer = await newCustomer().onboarded();
   stack.sim.addFault({ kind: 'embedError', operation: 'userToken', code: 'INVALID_REQUEST' });
   stack.sim.advanceClock(300);
   expect((await customer.token()).body).toMatchObject({ status: 503, reason: 'user_token_refused' });

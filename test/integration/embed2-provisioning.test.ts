@@ -4,7 +4,8 @@ import { beforeEach, expect, onTestFinished, test } from 'vitest';
 import { accountNameOf, addressOf } from '../../src/acrobat-sign/embed2-names.js';
 import { callsOf, COLLEAGUE, EMBED2_ALONE, embed2Customer } from '../support/embed2.js';
 import { workflowStatus } from '../support/inspect.js';
-import { API_KEY, until, useStack } from '../support/stack.js';
+import { API_KEY, useStack } from '../support/stack.js';
+import { until } from '../support/wait.js';
 
 const stack = useStack({ env: EMBED2_ALONE });
 // Adobe allows three identical GETs a minute, and several tests read the list of accounts.
@@ -26,7 +27,7 @@ test('a partner that Adobe has yet to activate is registered once, shows as our 
 
   stack.sim.configure({ partnerActive: true });
   await customer.reaches({ status: 'connected', reason: null });
-  await newCustomer().connected();
+  await newCustomer().onboarded();
   expect(callsOf(stack, 'registerPartner').map(({ status }) => status)).toEqual([null, 409]);
 });
 
@@ -91,7 +92,7 @@ test('names and addresses are those that earlier releases gave to Adobe', () => 
 /** Calls the simulator as the partner's technical account would from some other program. */
 async function elsewhere(path, body) {
   const latestTechnicalToken = () => stack.sim.ledger().embedTokens.findLast(({ user }) => !user)?.token;
-  // The first onboarding registers the partner, and gets a technical token.
+  // The first customer makes the service register the partner and get a technical token.
   if (!latestTechnicalToken()) await newCustomer().connected();
   const token = latestTechnicalToken();
   const response = await fetch(`${stack.sim.url}/na4/api/gateway/signembed/v1/${path}`, {
@@ -108,7 +109,7 @@ test('lost replies are recovered by look-up, past the first pages, and make no s
   for (let n = 0; n < 230; n++) await elsewhere('accounts', { name: `other${n}`, countryCode: 'US' });
   stack.sim.addFault({ operation: 'createEmbedAccount', kind: 'dropReply', times: 1 });
   stack.sim.addFault({ operation: 'createUser', kind: 'dropReply', times: 1 });
-  const customer = await newCustomer().connected();
+  const customer = await newCustomer().onboarded();
 
   const [account, ...more] = customer.accounts();
   expect(more).toEqual([]);
@@ -124,10 +125,10 @@ test('one reading of the list serves every customer that an outage left with an 
     await elsewhere('accounts', { name: accountNameOf(stack.env.SIGN_EMBED_DOMAIN, id), countryCode: 'DE' });
   }
   stack.sim.advanceClock(60);
-  await customers[0].connected();
+  await customers[0].onboarded();
   const pagesRead = callsOf(stack, 'listAccounts').length;
 
-  for (const customer of customers.slice(1)) await customer.connected();
+  for (const customer of customers.slice(1)) await customer.onboarded();
   expect(callsOf(stack, 'listAccounts')).toHaveLength(pagesRead);
   for (const customer of customers) expect((await customer.get()).accountId).toBe(customer.accounts()[0].id);
   stack.sim.advanceClock(60);
@@ -158,7 +159,7 @@ test('an account that the list does not show yet is waited for, and an account l
 });
 
 test('a look-up that Adobe throttles does not hold up tokens', async () => {
-  const [served, lost] = [await newCustomer().connected(), newCustomer()];
+  const [served, lost] = [await newCustomer().onboarded(), newCustomer()];
   stack.sim.addFault({ operation: 'createEmbedAccount', kind: 'dropReply', times: 1 });
   stack.sim.addFault({
     operation: 'listAccounts',
@@ -177,7 +178,7 @@ test('a look-up that Adobe throttles does not hold up tokens', async () => {
 
 test('after a 429 on creating an account, only creations wait, on every replica', async () => {
   stack.sim.configure({ throttleScope: 'endpoint' });
-  const served = await newCustomer().connected();
+  const served = await newCustomer().onboarded();
   const [first, second] = [newCustomer(), newCustomer()];
   await stack.serve({ roles: ['worker'] });
   stack.sim.addFault({ operation: 'createEmbedAccount', kind: 'throttle', seconds: 600, times: 1 });
@@ -195,13 +196,13 @@ test('after a 429 on creating an account, only creations wait, on every replica'
 });
 
 test('a customer that is erased and posted again gets its own account back, with a warning', async () => {
-  const customer = await newCustomer().connected();
+  const customer = await newCustomer().onboarded();
   await customer.addUser();
   const { accountId, userId } = await customer.get();
   await stack.api('DELETE', customer.path);
   expect(await stack.sql('select from users where customer_id = $1', [customer.id])).toEqual([]);
 
-  await customer.connected();
+  await customer.onboarded();
   expect(await customer.get()).toMatchObject({ accountId, userId });
   expect((await customer.get()).warnings.at(-1).code).toBe('account_reused');
 });
@@ -218,7 +219,7 @@ test('a wrong domain fails the customer and says so; once it is corrected, the s
   });
 
   await stack.restart();
-  await customer.connected();
+  await customer.onboarded();
   expect(customer.accounts()).toHaveLength(1);
 });
 

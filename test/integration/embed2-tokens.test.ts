@@ -3,7 +3,8 @@ import { generateKey, parseKeyring } from '../../src/crypto/keyring.js';
 import { signStatus } from '../support/customer.js';
 import { callsOf, COLLEAGUE, EMBED2_ALONE, embed2Customer } from '../support/embed2.js';
 import { dumpDatabase, historyText, pendingFailure, runsOf, secretsOf } from '../support/inspect.js';
-import { until, useStack } from '../support/stack.js';
+import { useStack } from '../support/stack.js';
+import { until } from '../support/wait.js';
 
 const stack = useStack({ env: EMBED2_ALONE, simulator: { identicalGetsPerMinute: 0 } });
 const connected = () => embed2Customer(stack).connected();

@@ -7,7 +7,11 @@ import { useStack } from '../support/stack.js';
 
 // The seed picks how the simulator answers the questions that Adobe's docs leave open. Set SEED to try another Adobe.
 const seed = process.env.SEED ?? '113';
-const stack = useStack({ asProcess: true, simulator: { ...drawSwitches(seed), accessTokenSeconds: 6 } });
+const stack = useStack({
+  asProcess: true,
+  workflowThreads: true,
+  simulator: { ...drawSwitches(seed), accessTokenSeconds: 6 },
+});
 
 test(`customers in three countries connect on their own shards, across a restart, and stay fresh on timers (seed ${seed})`, async () => {
   const [us, de, jp] = ['US', 'DE', 'JP'].map((countryCode) => stack.customer({ countryCode }));
@@ -86,11 +90,11 @@ test('serve refuses to start on bad settings, and lists them all', async () => {
 
 test(`an Embed 2.0 customer connects, and takes up its account again after an erasure (seed ${seed})`, async () => {
   await stack.restart({ env: { SIGN_PLATFORM: 'embed2' } });
-  const customer = await embed2Customer(stack).connected();
+  const customer = await embed2Customer(stack).onboarded();
   expect((await customer.addUser()).status).toBe(201);
   await stack.api('DELETE', customer.path);
 
-  await customer.connected();
+  await customer.onboarded();
   const [account, ...more] = customer.accounts();
   expect(more).toEqual([]);
   expect(await customer.get()).toMatchObject({

@@ -18,21 +18,18 @@ async function readUntilKept(replica, path) {
   return body;
 }
 
-async function connectedOn(platform) {
-  if (platform === 'oauth') return stack.customer().connected();
-  const onEmbed2 = await stack.embed2Replica();
-  const customer = embed2Customer(stack);
-  await onEmbed2.api('POST', '/v1/customers', customer.body);
-  await customer.reaches('connected');
-  return customer;
-}
+/** Any second replica will do, and the tests share this one. */
+const anotherReplica = () => stack.embed2Replica();
+
+const connectedOn = (platform) =>
+  (platform === 'oauth' ? stack.customer() : embed2Customer(stack)).connected();
 
 describe.each([
   ['oauth', 'grants'],
   ['embed2', 'users'],
 ])('on %s', (platform, table) => {
   async function keptOnAnotherReplica() {
-    const [customer, replica] = await Promise.all([connectedOn(platform), stack.serve({ roles: ['api'] })]);
+    const [customer, replica] = await Promise.all([connectedOn(platform), anotherReplica()]);
     const kept = await readUntilKept(replica, `${customer.path}/token`);
     return {
       customer,
@@ -102,7 +99,7 @@ describe.each([
 });
 
 test("each user's token is kept apart, and a deactivation ends that user's alone", async () => {
-  const [customer, replica] = await Promise.all([connectedOn('embed2'), stack.serve({ roles: ['api'] })]);
+  const [customer, replica] = await Promise.all([connectedOn('embed2'), anotherReplica()]);
   await customer.addUser();
   const [adminsPath, colleaguesPath] = ['', `?user=${COLLEAGUE.email}`].map(
     (query) => `${customer.path}/token${query}`,

@@ -2,7 +2,8 @@ import { expect, test } from 'vitest';
 import { parseKeyring } from '../../src/crypto/keyring.js';
 import { sealToken } from '../../src/store/grants.js';
 import { workflowStatus } from '../support/inspect.js';
-import { until, useStack } from '../support/stack.js';
+import { useStack } from '../support/stack.js';
+import { until } from '../support/wait.js';
 
 // A reply is held for as long as `keys rotate` runs, which on a busy machine is longer than the default allows.
 const stack = useStack({ env: { SIGN_TIMEOUT: '2m' } });

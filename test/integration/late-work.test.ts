@@ -4,7 +4,8 @@ import { expect, test } from 'vitest';
 import { visit } from '../support/customer.js';
 import { callsOf, embed2Customer } from '../support/embed2.js';
 import { holdNextReply, onboardingSettles, replicaWithoutTemporal } from '../support/lifecycle.js';
-import { until, useStack } from '../support/stack.js';
+import { useStack } from '../support/stack.js';
+import { until } from '../support/wait.js';
 
 const stack = useStack({ env: { RECONCILE_EVERY: '1s' } });
 

@@ -4,7 +4,8 @@ import { afterEach, beforeEach, expect, test } from 'vitest';
 import { temporalBinary } from '../../src/local-servers/index.js';
 import { runsOf, workflowStatus } from '../support/inspect.js';
 import { prepareSdk } from '../support/sdk.js';
-import { startStack, until } from '../support/stack.js';
+import { startStack } from '../support/stack.js';
+import { until } from '../support/wait.js';
 
 // The whole service on Temporal's time-skipping server. That has one clock, which the simulator follows,
 // so each test has a server of its own.

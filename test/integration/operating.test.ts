@@ -7,7 +7,8 @@ import { generateKey } from '../../src/crypto/keyring.js';
 import { temporalBinary } from '../../src/local-servers/index.js';
 import { createApiKey } from '../../src/store/api-keys.js';
 import { dumpDatabase, workflowStatus } from '../support/inspect.js';
-import { API_KEY, until, useStack } from '../support/stack.js';
+import { API_KEY, useStack } from '../support/stack.js';
+import { until } from '../support/wait.js';
 
 const stack = useStack({ ownTemporal: true, simulator: { identicalGetsPerMinute: 0 } });
 

@@ -6,7 +6,8 @@ import { freePort } from '../../src/local-servers/index.js';
 import { commandsIn } from '../support/markdown.js';
 import { openApiFaults } from '../support/openapi-faults.js';
 import { noPython, pythonIn } from '../support/python.js';
-import { API_KEY, request, until, useStack } from '../support/stack.js';
+import { API_KEY, request, useStack } from '../support/stack.js';
+import { until } from '../support/wait.js';
 
 const webhooks = {
   WEBHOOK_URL: `http://127.0.0.1:${await freePort()}`,

@@ -1,8 +1,9 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { signStatus } from '../support/customer.js';
-import { until, useStack } from '../support/stack.js';
+import { useStack } from '../support/stack.js';
+import { until } from '../support/wait.js';
 
-const stack = useStack({ asProcess: true, ownTemporal: true, env: { SIGN_TIMEOUT: '5s' } });
+const stack = useStack({ ownTemporal: true, env: { SIGN_TIMEOUT: '5s' } });
 
 /** Three tokens in a row, each read after the one before has expired. */
 async function outlivesItsTokens(customer) {
@@ -18,13 +19,13 @@ async function outlivesItsTokens(customer) {
 }
 
 test('with every worker down, tokens are refreshed on demand', async () => {
-  const customer = await stack.customer().onboarded();
+  const customer = await stack.customer().connected();
   await stack.restart({ roles: ['api', 'callback'] });
   await outlivesItsTokens(customer);
 });
 
 test('with Temporal hanging, tokens are refreshed on demand and writes get 503', async () => {
-  const customer = await stack.customer().onboarded();
+  const customer = await stack.customer().connected();
   process.kill(stack.temporal.pid, 'SIGSTOP');
   onTestFinished(() => void process.kill(stack.temporal.pid, 'SIGCONT'));
 
@@ -33,7 +34,7 @@ test('with Temporal hanging, tokens are refreshed on demand and writes get 503',
 });
 
 test('with Temporal down, a new copy starts and serves tokens; writes get 503 and are safe to repeat', async () => {
-  const [customer, leaving] = [await stack.customer().onboarded(), await stack.customer().onboarded()];
+  const [customer, leaving] = [await stack.customer().connected(), await stack.customer().connected()];
   const consenting = await stack.customer().activated();
   await stack.temporal.kill();
 
@@ -78,63 +79,4 @@ test('tokens that arrive while Postgres is away are stored when it is back, and 
   await customer.reaches('connected');
   expect(customer.calls('token')).toHaveLength(1);
   expect(await customer.signStatus()).toBe(200);
-});
-
-test('a SIGKILL with a customer at each step loses only the tokens that never reached the store', async () => {
-  const [creating, waiting, exchanging, confirming, refreshing] = Array.from({ length: 5 }, () =>
-    stack.customer(),
-  );
-  await Promise.all([
-    waiting.activated(),
-    exchanging.activated(),
-    confirming.activated(),
-    refreshing.onboarded(),
-  ]);
-  const held = [
-    [creating, 'createAccount'],
-    [exchanging, 'token'],
-    [confirming, 'usersMe'],
-    [refreshing, 'refresh'],
-  ];
-  for (const [{ email }, operation] of held) stack.sim.addFault({ operation, email, kind: 'holdReply' });
-  await creating.post();
-  for (const customer of [exchanging, confirming]) {
-    await stack.api('POST', `${customer.path}/consent`, { code: customer.code() });
-  }
-  refreshing.refresh().catch(() => undefined);
-  await until(() => held.every(([customer, operation]) => customer.calls(operation).length));
-
-  await stack.main.stop('SIGKILL');
-  stack.sim.clearFaults();
-  await stack.restart();
-
-  await confirming.reaches('connected');
-  expect(confirming.calls('token')).toHaveLength(1);
-  expect((await refreshing.refresh()).status).toBe(200);
-  await exchanging.reaches({ status: 'awaiting_consent', reason: 'code_expired' });
-  for (const customer of [await creating.activated(), waiting, exchanging]) {
-    await customer.consent();
-    await expect.poll(customer.signStatus).toBe(200);
-    expect(customer.accounts()).toHaveLength(1);
-  }
-});
-
-test('a SIGTERM lets an exchange that is under way finish', async () => {
-  const customer = await stack.customer().activated();
-  stack.sim.addFault({ operation: 'token', kind: 'holdReply' });
-  await stack.api('POST', `${customer.path}/consent`, { code: customer.code() });
-  await until(() => customer.adobeGrants().length);
-
-  const stopped = stack.main.stop();
-  await until(() =>
-    stack.api('GET', '/healthz').then(
-      () => false,
-      () => true,
-    ),
-  );
-  stack.sim.clearFaults();
-  expect((await stopped).code).toBe(0);
-  await stack.restart();
-  await customer.reaches('connected');
-  expect(customer.calls('token')).toHaveLength(1);
 });

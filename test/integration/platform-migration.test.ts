@@ -12,7 +12,8 @@ import { readToken } from '../../src/operations/tokens.js';
 import { signStatus } from '../support/customer.js';
 import { holdNextReply, importRows, isRunning } from '../support/lifecycle.js';
 import { dependenciesOf, migrateAtAdobe, migrationCsv } from '../support/moving.js';
-import { until, useStack } from '../support/stack.js';
+import { useStack } from '../support/stack.js';
+import { until } from '../support/wait.js';
 
 // Adobe spells ids differently from call to call, and replaces refresh tokens: the harder of the two cases for each.
 const ADOBE = {

@@ -7,13 +7,7 @@ import { useStack } from '../support/stack.js';
 const stack = useStack({ simulator: { throttleScope: 'endpoint' } });
 const HOUR = 3600;
 
-async function connectedOnEmbed2() {
-  const customer = embed2Customer(stack);
-  const replica = await stack.embed2Replica();
-  await replica.api('POST', '/v1/customers', customer.body);
-  await customer.reaches('connected');
-  return customer;
-}
+const connectedOnEmbed2 = () => embed2Customer(stack).connected();
 
 /** The simulator's clock also runs with real time, which earns a slow machine more allowance. */
 async function repeat(times, request) {

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { pendingFailure, runsOf, workflowStatus } from '../support/inspect.js';
-import { until, useStack } from '../support/stack.js';
+import { useStack } from '../support/stack.js';
+import { until } from '../support/wait.js';
 
 const stack = useStack({ env: { SIGN_TIMEOUT: '3s' } });
 

@@ -12,7 +12,8 @@ import { expect, test } from 'vitest';
 import { asRawUtf8, exchange, giveAnswer, requestMessage } from '../support/exchanges.js';
 import { rawRequest, rawServer } from '../support/raw-http.js';
 import { listen } from '../support/servers.js';
-import { API_KEY, until, useStack } from '../support/stack.js';
+import { API_KEY, useStack } from '../support/stack.js';
+import { until } from '../support/wait.js';
 
 const stack = useStack({ simulator: { identicalGetsPerMinute: 0 } });
 const MB = 1024 * 1024;

@@ -2,7 +2,8 @@ import { expect, test } from 'vitest';
 import { generateKey } from '../../src/crypto/keyring.js';
 import { workflowStatus } from '../support/inspect.js';
 import { isRunning } from '../support/lifecycle.js';
-import { until, useStack } from '../support/stack.js';
+import { useStack } from '../support/stack.js';
+import { until } from '../support/wait.js';
 
 const stack = useStack({ ownTemporal: true });
 

@@ -4,7 +4,8 @@ import { expect, test } from 'vitest';
 import { generateKey } from '../../src/crypto/keyring.js';
 import { visit } from '../support/customer.js';
 import { isRunning } from '../support/lifecycle.js';
-import { request, until, useStack } from '../support/stack.js';
+import { request, useStack } from '../support/stack.js';
+import { until } from '../support/wait.js';
 
 const stack = useStack({ ownTemporal: true });
 

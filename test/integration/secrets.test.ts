@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest';
 import { generateKey, parseKeyring } from '../../src/crypto/keyring.js';
 import { dumpDatabase, historyText, runsOf, secretsOf, workflowStatus } from '../support/inspect.js';
-import { until, useStack } from '../support/stack.js';
+import { useStack } from '../support/stack.js';
+import { until } from '../support/wait.js';
 
 const stack = useStack({ asProcess: true, env: { LOG_LEVEL: 'trace' } });
 

@@ -5,7 +5,8 @@ import { describe, expect, test } from 'vitest';
 import { embed2Customer } from '../support/embed2.js';
 import { dumpDatabase, runsOf, signalsIn } from '../support/inspect.js';
 import { listen } from '../support/servers.js';
-import { until, useStack } from '../support/stack.js';
+import { useStack } from '../support/stack.js';
+import { until } from '../support/wait.js';
 
 const stack = useStack({
   env: { SIGN_EVENTS: 'AGREEMENT_ALL' },

@@ -12,7 +12,8 @@ import {
 import { expect, test } from 'vitest';
 import { temporalBinary } from '../../src/local-servers/index.js';
 import { runsOf, signalsIn, workflowStatus } from '../support/inspect.js';
-import { until, useStack } from '../support/stack.js';
+import { useStack } from '../support/stack.js';
+import { until } from '../support/wait.js';
 
 const stack = useStack();
 

@@ -1,7 +1,8 @@
 import { afterEach, expect, onTestFinished, test } from 'vitest';
 import { signStatus } from '../support/customer.js';
 import { pendingFailure, workflowStatus } from '../support/inspect.js';
-import { until, useStack } from '../support/stack.js';
+import { useStack } from '../support/stack.js';
+import { until } from '../support/wait.js';
 
 const stack = useStack({ env: { DATABASE_POOL_SIZE: '4' } });
 

@@ -5,7 +5,8 @@ import { generateKey } from '../../src/crypto/keyring.js';
 import { migrate } from '../../src/store/migrate.js';
 import { createCompanyDatabase } from '../support/company-postgres.js';
 import { visit } from '../support/customer.js';
-import { until, useStack } from '../support/stack.js';
+import { useStack } from '../support/stack.js';
+import { until } from '../support/wait.js';
 
 const stack = useStack();
 

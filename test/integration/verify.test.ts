@@ -1,7 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { tmpdir } from 'node:os';
-import { resolve } from 'node:path';
 import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
 import { QUESTIONS } from '../../src/cli/verify/questions.js';
 import { describeReport, hasPassed } from '../../src/cli/verify/report.js';
@@ -16,6 +15,8 @@ import {
   type Switch,
   SWITCHES,
 } from '../../src/simulator/index.js';
+import { CLI } from '../support/commands.js';
+import { NODE_FLAGS } from '../support/process-options.js';
 
 const EMAIL = 'tester@partner.example';
 const PUBLIC_URL = 'https://partner.example';
@@ -228,7 +229,7 @@ it('shows a new Partner ID beside the report, and stops until Adobe has activate
 
 describe('the command', () => {
   function command(args: string[], env = {}) {
-    const child = spawn(process.execPath, [resolve('dist/cli/main.js'), 'verify', ...args], {
+    const child = spawn(process.execPath, [...NODE_FLAGS, CLI, 'verify', ...args], {
       cwd: tmpdir(),
       env: { ...sim.env, ...env },
     });

@@ -6,7 +6,8 @@ import { launchBrowser, noBrowser } from '../support/browser.js';
 import { visit } from '../support/customer.js';
 import { COLLEAGUE } from '../support/embed2.js';
 import { replicaWithoutTemporal } from '../support/lifecycle.js';
-import { API_KEY, useStack, until } from '../support/stack.js';
+import { API_KEY, useStack } from '../support/stack.js';
+import { until } from '../support/wait.js';
 
 describe.skipIf(noBrowser)('the ways out in the console', () => {
   const stack = useStack({ simulator: { identicalGetsPerMinute: 0 } });

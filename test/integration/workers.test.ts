@@ -5,9 +5,11 @@ import { join } from 'node:path';
 import { Runtime } from '@temporalio/worker';
 import { expect, onTestFinished, test } from 'vitest';
 import { signalsIn } from '../support/inspect.js';
-import { until, useStack } from '../support/stack.js';
+import { useStack } from '../support/stack.js';
+import { until } from '../support/wait.js';
 
-const stack = useStack({ ownTemporal: true, env: { RECONCILE_EVERY: '1s' } });
+const stack = useStack({ ownTemporal: true });
+const EVERY_SECOND = { RECONCILE_EVERY: '1s' };
 
 const metrics = async (copy = stack) => (await copy.api('GET', '/metrics')).text;
 
@@ -17,13 +19,14 @@ async function doctorOn(check) {
 }
 
 test('while all is well, neither Temporal nor the workers log a warning', async () => {
+  await stack.restart({ env: EVERY_SECOND });
   const temporalLog = () => readFileSync(join(stack.dir, 'temporal', 'temporal.log'), 'utf8');
   const schedule = stack.client.schedule.getHandle('sign-reconcile');
   const passes = async () => (await schedule.describe().catch(() => undefined))?.info.numActionsTaken;
   await stack.customer().onboarded();
   const [passesBefore, logBefore, linesBefore] = [await until(passes), temporalLog(), stack.logs.length];
 
-  await stack.serve({ roles: ['worker'] });
+  await stack.serve({ roles: ['worker'], env: EVERY_SECOND });
   await until(async () => (await passes()) >= passesBefore + 3);
   const added = temporalLog().slice(logBefore.length).split('\n');
   // On a busy machine Temporal also says that it is slow, which is none of our doing.
@@ -51,6 +54,7 @@ test('a wake whose argument went through our own codec is understood, and a late
 });
 
 test('a workflow whose task fails is logged, counted and found by doctor, until it has ended', async () => {
+  await stack.restart({ env: EVERY_SECOND });
   const options = { workflowId: 'tokens/stuck', taskQueue: 'sign-tokens' };
   const handle = await stack.client.workflow.start('aTypeThatWeLack', options);
 

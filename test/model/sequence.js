@@ -10,7 +10,7 @@ import { eventually } from '../../soak/processes.js';
 const SLOW_TEMPORAL_MS = 300;
 const WAIT_BEHIND_HELD_REPLY_MS = 300;
 const LONGEST_STEP_SECONDS = 10;
-const POLL_MS = 40;
+const POLL_MS = 100;
 
 export function beginSequence(stack, ids, { patienceSeconds, rules }) {
   const { simulator } = stack;

@@ -5,7 +5,7 @@ import { Connection, Client, WorkflowNotFoundError } from '@temporalio/client';
 import { startSimulator } from '../../dist/simulator/index.js';
 import { startCluster } from '../../soak/cluster.js';
 import { PLATFORMS } from '../../soak/users.js';
-import { TEMPORAL_OPTIONS } from '../support/temporal-options.js';
+import { NODE_FLAGS, TEMPORAL_OPTIONS } from '../support/process-options.js';
 import { startSlowLink } from './slow-link.js';
 
 /** Temporal's `PENDING_ACTIVITY_STATE_STARTED`. */
@@ -20,6 +20,7 @@ export async function startModelStack() {
   const simulator = await startSimulator();
   const cluster = await startCluster({
     dir,
+    nodeFlags: NODE_FLAGS,
     temporalOptions: TEMPORAL_OPTIONS,
     roles: ['worker', 'worker'],
     // A reply that is held until the service has stopped waiting would be a lost one, which is the soak's subject.

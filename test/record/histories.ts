@@ -8,7 +8,8 @@ import { workflowBundle } from '../../src/worker.js';
 import { FIXTURE_KEYS, saveFixture } from '../support/fixtures.js';
 import { pendingFailure, runsOf, workflowStatus } from '../support/inspect.js';
 import { refuseSearchAttributes } from '../support/namespace.js';
-import { until, useStack } from '../support/stack.js';
+import { useStack } from '../support/stack.js';
+import { until } from '../support/wait.js';
 
 // The real server cannot skip time, so a day is shortened. Replay does not compare the lengths of timers.
 const DAY = 'const DAY = 24 * 60 * 60 * 1000;';

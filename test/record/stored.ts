@@ -2,7 +2,8 @@
 import { expect, test } from 'vitest';
 import { createApiKey } from '../../src/store/api-keys.js';
 import { FIXTURE_KEYS, saveFixture } from '../support/fixtures.js';
-import { until, useStack } from '../support/stack.js';
+import { useStack } from '../support/stack.js';
+import { until } from '../support/wait.js';
 
 const stack = useStack({ env: { ENCRYPTION_KEYS: FIXTURE_KEYS } });
 

@@ -4,7 +4,7 @@ import { buildToRecord } from '../replay/builds.js';
 import { startDeployment } from '../replay/upgrade/deployment.js';
 import { customerIn, SITUATIONS } from '../replay/upgrade/situations.js';
 import { saveFixture } from '../support/fixtures.js';
-import { until } from '../support/stack.js';
+import { until } from '../support/wait.js';
 
 const A_MONTH_IN_SECONDS = 31 * 86_400;
 /** This one test starts two deployments and sets up every customer. */

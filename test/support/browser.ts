@@ -15,7 +15,10 @@ const headlessShell = process.env.CHROMIUM_PATH ?? onPath(['chromium-headless-sh
 /** Tests of pages are skipped on a machine with no browser, but never in CI. */
 export const noBrowser = !executablePath && !process.env.CI;
 
-const LAUNCH_OPTIONS = { executablePath, args: ['--disable-gpu', '--disable-quic'] };
+const LAUNCH_OPTIONS = {
+  executablePath,
+  args: ['--disable-gpu', '--disable-quic', '--in-process-gpu', '--js-flags=--max-opt=1'],
+};
 
 export function launchBrowser() {
   if (!executablePath) throw new Error('No Chromium was found. Install it, or set CHROMIUM_PATH.');
@@ -30,5 +33,9 @@ export function launchAllowingThirdPartyCookies(dir) {
     join(dir, 'Default', 'Preferences'),
     JSON.stringify({ profile: { cookie_controls_mode: 0 } }),
   );
-  return chromium.launchPersistentContext(dir, { ...LAUNCH_OPTIONS, locale: 'en-US' });
+  return chromium.launchPersistentContext(dir, {
+    ...LAUNCH_OPTIONS,
+    executablePath: headlessShell ?? executablePath,
+    locale: 'en-US',
+  });
 }

@@ -4,11 +4,9 @@ import { once } from 'node:events';
 import { resolve } from 'node:path';
 import { format } from 'node:util';
 import { vi } from 'vitest';
+import { NODE_FLAGS } from './process-options.js';
 
 export const CLI = resolve('dist/cli/main.js');
-
-/** A child process lives for seconds, which is too short to win back the time spent on optimising its code. */
-export const NODE_FLAGS = ['--no-opt'];
 
 /** Starts the built command. `output` grows while it runs, and `ended` adds its exit code. */
 export function spawnCommand(args, { cwd, env, onOutput }) {

@@ -8,7 +8,7 @@ import { freePort } from '../../src/local-servers/index.js';
 import { startServer } from '../../src/local-servers/server.js';
 import { queryOnce } from './postgres.js';
 import { createPrivateCa } from './private-ca.js';
-import { until } from './stack.js';
+import { until } from './wait.js';
 
 const PASSWORD = 'company-password';
 

@@ -1,11 +1,16 @@
 // Creates a connected customer without running an onboarding, for tests of what happens afterwards.
+import { accountNameOf, addressOf } from '../../src/acrobat-sign/embed2-names.js';
 import { CustomerRequest } from '../../src/contract/request.js';
 import { addMs } from '../../src/contract/time.js';
 import { fingerprint } from '../../src/crypto/secrets.js';
 import { detailsOfNewCustomer } from '../../src/customers/restart.js';
 import * as transitions from '../../src/customers/transitions.js';
+import { mintToken } from '../../src/platforms/embed2/mint.js';
 import { wakeTokenWorkflow } from '../../src/platforms/oauth/wake.js';
+import { rememberAccount } from '../../src/store/embed2-accounts.js';
 import { findCandidates, sealToken } from '../../src/store/grants.js';
+import { claimShardLookUp } from '../../src/store/look-ups.js';
+import { findUser, saveUserToken } from '../../src/store/users.js';
 import { LOCATE_EVERY, placeOf } from '../../src/tokens/place.js';
 import { tokenTimes } from '../../src/tokens/schedule.js';
 
@@ -57,15 +62,55 @@ async function createAccountAndConsent({ sign, partner, settings, keyring, now }
 }
 
 async function storeAsConnected({ settings, now }, tx, request, { created, identity, grant }) {
-  const admission = await transitions.admit(tx, request, settings, {
-    action: { name: 'createCustomer', actor },
-  });
-  if (admission.outcome !== 'created') throw new Error('This customer is stored already. Use onboarded().');
-
-  const counted = await transitions.countCreationAttempt(tx, admission.customer);
+  const counted = await transitions.countCreationAttempt(tx, await admitNewCustomer(tx, request, settings));
   const { customer } = await transitions.markAccountCreated(tx, counted.customer, created);
   await transitions.acceptConsent(tx, customer, { codeHash: grant.codeHash, at: now() });
   await transitions.keepExchangedTokens(tx, customer, customer, grant);
   const [candidate] = await findCandidates(tx, customer.id);
   await transitions.markConnected(tx, customer, { candidate, identity, place: placeOf(grant) }, now());
+}
+
+async function admitNewCustomer(tx, request, settings) {
+  const { outcome, customer } = await transitions.admit(tx, request, settings, {
+    action: { name: 'createCustomer', actor },
+  });
+  if (outcome !== 'created') throw new Error('This customer is stored already. Use onboarded().');
+  return customer;
+}
+
+/** The same on Embed 2.0, whatever the platform of new customers is. Such a customer has no workflow at all. */
+export async function connectDirectlyOnEmbed2(deps, body) {
+  const { db, embed2, technical, sign, keyring, now } = deps;
+  const settings = { ...deps.settings, platform: 'embed2' };
+  const request = CustomerRequest.parse(body);
+  const { countryCode, firstName, lastName } = detailsOfNewCustomer(request, settings).account;
+  const admin = { firstName, lastName, ...request.admin, isAdmin: true };
+  const name = accountNameOf(settings.embed2.domain, request.id);
+  const address = addressOf(settings.embed2.domain, request.id, admin.email);
+
+  const { accountId } = await technical.call('createEmbed2Account', (via) =>
+    embed2.createAccount(via, name, request, countryCode),
+  );
+  const { userId } = await technical.call('createUser', (via) =>
+    embed2.createUser(via, accountId, address, admin),
+  );
+  const token = await mintToken(deps, address);
+  const place = placeOf(await sign.locateAccount(token.accessToken));
+
+  await db.transaction(async (tx) => {
+    const counted = await transitions.countCreationAttempt(
+      tx,
+      await admitNewCustomer(tx, request, settings),
+      name,
+    );
+    const { customer } = await transitions.recordEmbed2Account(tx, counted.customer, {
+      accountId,
+      reused: false,
+    });
+    await rememberAccount(tx, accountId);
+    await transitions.addUser(tx, customer, { ...admin, customerId: request.id, address, userId });
+    await transitions.markConnectedOnEmbed2(tx, customer, userId, place);
+    await saveUserToken(tx, keyring, (await findUser(tx, request.id)).user, token);
+    await claimShardLookUp(tx, request.id, now(), addMs(now(), LOCATE_EVERY));
+  });
 }

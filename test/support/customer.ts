@@ -1,6 +1,7 @@
 import { expect } from 'vitest';
 import { connectDirectly } from './connect-directly.js';
 import { send } from './http.js';
+import { poll } from './wait.js';
 
 let count = 0;
 
@@ -26,8 +27,13 @@ export function customerOn(
     link: async () => (await stack.api('POST', `${path}/connect-links`)).body.url,
 
     async reaches(state) {
-      await expect.poll(customer.get).toMatchObject(typeof state === 'string' ? { status: state } : state);
-      return customer.get();
+      const expected = typeof state === 'string' ? { status: state } : state;
+      // `expect.poll` would build an error and its diff at every try.
+      const shown = await poll(customer.get, (view) =>
+        expect.objectContaining(expected).asymmetricMatch(view),
+      );
+      expect(shown).toMatchObject(expected);
+      return shown;
     },
 
     /** Posted, and activated at Adobe. */

@@ -1,3 +1,5 @@
+import { connectDirectlyOnEmbed2 } from './connect-directly.js';
+
 /** The settings of a deployment that has Embed 2.0 and nothing of the consent flow. */
 export const EMBED2_ALONE = {
   SIGN_PLATFORM: 'embed2',
@@ -15,8 +17,13 @@ export function embed2Customer(stack, details = {}) {
   return Object.assign(customer, {
     accounts: () => stack.sim.ledger().accounts.filter(({ request }) => request.company === customer.id),
     addUser: (changes) => stack.api('POST', `${customer.path}/users`, { ...COLLEAGUE, ...changes }),
-    /** On Embed 2.0 this is the whole onboarding, which is short because it waits for nobody. */
+    /** Connected on Embed 2.0, with no onboarding workflow. The main copy of the service must run in this process. */
     async connected() {
+      await connectDirectlyOnEmbed2(stack.main.deps, customer.body);
+      return customer;
+    },
+    /** Connected by a whole onboarding. The main copy must put new customers on Embed 2.0. */
+    async onboarded() {
       await customer.post();
       await customer.reaches('connected');
       return customer;

@@ -8,10 +8,9 @@ import { startTestTemporal } from './temporal.js';
 
 export default async function startSharedServers(project) {
   const dir = await mkdtemp(join(tmpdir(), 'sign-test-run-'));
-  const postgresTemplate = join(dir, 'postgres');
-  const [temporal] = await Promise.all([
+  const [temporal, postgresTemplate] = await Promise.all([
     startTestTemporal({ dir: join(dir, 'temporal'), ui: true }),
-    createPostgresTemplate(postgresTemplate),
+    createPostgresTemplate(join(dir, 'postgres')),
   ]);
   project.provide('postgresTemplate', postgresTemplate);
   project.provide('sharedTemporal', {

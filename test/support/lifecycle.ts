@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { freePort } from '../../src/local-servers/index.js';
 import { workflowStatus } from './inspect.js';
-import { until } from './stack.js';
+import { until } from './wait.js';
 
 /** An API replica that reaches Postgres and Adobe, but not Temporal. */
 export async function replicaWithoutTemporal(stack) {

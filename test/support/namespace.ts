@@ -1,6 +1,6 @@
 import { Client } from '@temporalio/client';
-import { until } from './stack.js';
 import { createNamespace } from './temporal.js';
+import { until } from './wait.js';
 
 /** A namespace whose ten Keyword attributes are all taken. Returns a client for it. */
 export async function refuseSearchAttributes({ client: { connection } }) {

@@ -3,7 +3,7 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import pg from 'pg';
-import { startPostgres } from '../../src/local-servers/index.js';
+import { findPostgres, startPostgres } from '../../src/local-servers/postgres.js';
 import { migrate } from '../../src/store/migrate.js';
 
 const SETTINGS = {
@@ -27,9 +27,10 @@ export async function queryOnce(url, text, values) {
 /** A test may kill the server. The pool then drops its idle connections, and opens new ones when it needs them. */
 export const openPool = (url) => new pg.Pool({ connectionString: url }).on('error', () => undefined);
 
-/** Leaves a stopped server in `dir` whose database `postgres` is migrated and has no customers. */
+/** Prepares a data folder in `dir` whose database `postgres` is migrated and has no customers. */
 export async function createPostgresTemplate(dir) {
-  const { url, stop } = await startPostgres({ dir });
+  const installation = await findPostgres();
+  const { url, stop } = await startPostgres({ dir, installation });
   try {
     for (const [name, value] of Object.entries(SETTINGS)) {
       await queryOnce(url, `alter system set ${name} = '${value}'`);
@@ -43,11 +44,12 @@ export async function createPostgresTemplate(dir) {
   } finally {
     await stop();
   }
+  return { dir, installation };
 }
 
 /** Starts a server on a copy of `template`. The folder `dir` must not exist yet. */
 export async function startPostgresFrom(template, dir) {
   // Node's own `cp` is several times slower on a thousand small files, and does not copy their owner.
-  await promisify(execFile)('cp', ['-Rp', template, dir]);
-  return startPostgres({ dir });
+  await promisify(execFile)('cp', ['-Rp', template.dir, dir]);
+  return startPostgres({ dir, installation: template.installation });
 }

@@ -1,14 +1,23 @@
 // Sets up Temporal's SDK for the workers that tests run in their own process.
+import { NativeConnection } from '@temporalio/worker';
 import { globalHandlers } from '@temporalio/worker/lib/workflow/vm-shared';
 import { createLogger } from '../../src/telemetry/log.js';
 import { installRuntime } from '../../src/temporal/runtime.js';
 
-// In debug mode the SDK runs workflows on the main thread, and a worker starts in a quarter of the time. Child
-// processes do not inherit the variable, so they run workflows on threads of their own, as production does.
+// In debug mode the SDK runs workflows on the main thread, and a worker starts in a quarter of the time. The
+// end-to-end test, the model test and the tests of `dev` leave it off, as production does.
 process.env.TEMPORAL_DEBUG = 'true';
 // On the thread that runs workflows, the SDK hooks every promise and stack trace for the query `__stack_trace`.
 // On the main thread that would slow all code down, and make Vitest report failures at the wrong lines.
 globalHandlers.install = () => undefined;
+
+// A worker's connection has an AsyncLocalStorage that the SDK never disables. Node visits each one for every
+// promise, so a process that has run many workers would get slower and slower.
+const { close } = NativeConnection.prototype;
+NativeConnection.prototype.close = async function () {
+  await close.call(this);
+  this.callContextStorage.disable();
+};
 
 const listeners = new Set();
 const log = createLogger('debug', { write: (line) => listeners.forEach((listener) => listener(line)) });

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Client, Connection } from '@temporalio/client';
 import pg from 'pg';
-import { afterAll, afterEach, beforeAll, beforeEach, inject, vi } from 'vitest';
+import { afterAll, afterEach, beforeAll, beforeEach, inject } from 'vitest';
 import { generateKey } from '../../src/crypto/keyring.js';
 import { createPayloadCodec, parseKeyring } from '../../src/index.js';
 import { freePort, startPostgres } from '../../src/local-servers/index.js';
@@ -21,10 +21,9 @@ import { send } from './http.js';
 import { openPool, startPostgresFrom } from './postgres.js';
 import { onSdkLog } from './sdk.js';
 import { createNamespace, startTestTemporal } from './temporal.js';
+import { until } from './wait.js';
 
 export const API_KEY = 'test-api-key-0123456789';
-
-export const until = (check) => vi.waitUntil(check, { timeout: 90_000, interval: 100 });
 
 /**
  * Gives the tests of a file one deployment, with the options of `startStack`. They may run in any order: each finds
@@ -72,11 +71,21 @@ export function useStack(options = {}) {
  * - `ownTemporal` starts a Temporal server for this stack alone, which a test may then stop. `temporal` takes one
  *   that the caller has started. Both use the namespace `default`.
  * - `asProcess` runs the main copy of the service as a child process.
+ * - `workflowThreads` has child processes run workflows on threads of their own, as production does.
  * - `now` replaces the simulator's clock as the clock of the copies in this process.
  */
 export async function startStack(
   stack,
-  { env = {}, simulator = {}, simulatorAt, ownTemporal = false, temporal, asProcess = false, now } = {},
+  {
+    env = {},
+    simulator = {},
+    simulatorAt,
+    ownTemporal = false,
+    temporal,
+    asProcess = false,
+    workflowThreads = false,
+    now,
+  } = {},
 ) {
   const dir = await mkdtemp(join(tmpdir(), 'sign-test-'));
   const [postgresDir, temporalDir] = [join(dir, 'postgres'), join(dir, 'temporal')];
@@ -133,10 +142,16 @@ export async function startStack(
       return copy;
     },
 
-    /** A copy as production runs it: the built package, under `serve`. */
+    /** A copy in a child process: the built package, under `serve`. It runs on the real clock. */
     async spawn({ roles = ROLES, env = {} } = {}) {
       const PORT = env.PORT ?? String(await freePort());
-      const { child, ended } = stack.command(['serve', '--role', roles.join(',')], { ...env, PORT });
+      const args = ['serve', '--role', roles.join(',')];
+      // The variable is explained in sdk.ts.
+      const { child, ended } = stack.command(args, {
+        TEMPORAL_DEBUG: String(!workflowThreads),
+        ...env,
+        PORT,
+      });
       const url = `http://127.0.0.1:${PORT}`;
       const copy = track({ url, end: (signal = 'SIGTERM') => (child.kill(signal), ended) });
       await until(

@@ -1,7 +1,7 @@
 // Temporal for tests. Test files share one server, and each has a namespace of its own on it.
 import { randomUUID } from 'node:crypto';
 import { startTemporal } from '../../src/local-servers/index.js';
-import { TEMPORAL_OPTIONS } from './temporal-options.js';
+import { TEMPORAL_OPTIONS } from './process-options.js';
 
 export const startTestTemporal = (options) => startTemporal({ ...options, ...TEMPORAL_OPTIONS });
 

@@ -3,7 +3,7 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { z } from 'zod';
-import { until } from '../../support/stack.js';
+import { until } from '../../support/wait.js';
 import { startDeployment } from '../upgrade/deployment.js';
 import { customerIn } from '../upgrade/situations.js';
 import { describeExports, workflowNames } from './exports.js';

@@ -7,10 +7,11 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { Client, Connection } from '@temporalio/client';
 import { freePort, startPostgres } from '../../../src/local-servers/index.js';
-import { NODE_FLAGS } from '../../support/commands.js';
+import { NODE_FLAGS } from '../../support/process-options.js';
 import { FIXTURE_KEYS } from '../../support/fixtures.js';
-import { request, until } from '../../support/stack.js';
+import { request } from '../../support/stack.js';
 import { startTestTemporal } from '../../support/temporal.js';
+import { until } from '../../support/wait.js';
 import { restorePostgres, savePostgres } from './postgres-rows.js';
 import { timeShift } from './shift-times.js';
 import { restoreTemporal, saveTemporal } from './temporal-file.js';
@@ -49,6 +50,8 @@ export async function startDeployment(build, { snapshot, ageSeconds = 0 } = {}) 
     TEMPORAL_ADDRESS: temporal.address,
     ENCRYPTION_KEYS: FIXTURE_KEYS,
     RATE_LIMIT: '100000',
+    // The variable is explained in test/support/sdk.ts.
+    TEMPORAL_DEBUG: 'true',
   };
   const run = (...args) => promisify(execFile)(process.execPath, [build.cli, ...args], { cwd: dir, env });
   const createKey = async () =>

@@ -8,7 +8,7 @@ import { join } from 'node:path';
 import { expect } from 'vitest';
 import { customerOn, signStatus, visit } from '../../support/customer.js';
 import { pendingFailure } from '../../support/inspect.js';
-import { until } from '../../support/stack.js';
+import { until } from '../../support/wait.js';
 
 /** How long the service is down for the upgrade: a code outlives it, and short timers are overdue after it. */
 export const DOWNTIME_SECONDS = 60;

@@ -1,4 +1,9 @@
-// Options for `startTemporal` that suit tests. This is JavaScript because the model's long mode runs without Vitest.
+// Options for the processes that tests start. This is JavaScript because the model's long mode runs without Vitest.
+
+/** A child process lives for seconds, which is too short to win back the time spent on optimising its code. */
+export const NODE_FLAGS = ['--no-opt'];
+
+/** For `startTemporal`. */
 export const TEMPORAL_OPTIONS = {
   dynamicConfig: {
     // A test has too few tasks to fill four partitions, and Temporal would forward most tasks between them.
