@@ -95,7 +95,6 @@ export async function startCluster({
 
   return {
     env,
-    nodeFlags,
     sql,
     postgres,
     temporal,

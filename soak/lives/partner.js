@@ -22,7 +22,7 @@ function outcomeOf({ status }) {
   return status < 400 ? 'applied' : 'refused';
 }
 
-export function createPartner({ cluster, simulator, journal, dir, signal, expectsOutages }) {
+export function createPartner({ cluster, commands, simulator, journal, dir, signal, expectsOutages }) {
   /** By id. A partner does not give an id to the next company while it is still naming the last one's admin. */
   const adminChanges = new Map();
 
@@ -104,17 +104,16 @@ export function createPartner({ cluster, simulator, journal, dir, signal, expect
     return change;
   }
 
-  function runCommand(args) {
+  function spawnCommand(args) {
     const options = { cwd: dir, env: cluster.env, timeout: REQUEST_TIMEOUT_MS };
     return new Promise((done) => {
-      execFile(
-        process.execPath,
-        [...cluster.nodeFlags, resolve('dist/cli/main.js'), ...args],
-        options,
-        (error, stdout, stderr) => done({ succeeded: !error, stdout, stderr }),
+      execFile(process.execPath, [resolve('dist/cli/main.js'), ...args], options, (error, stdout, stderr) =>
+        done({ succeeded: !error, stdout, stderr }),
       );
     });
   }
+
+  const runCommand = commands?.run ?? spawnCommand;
 
   return {
     send,

@@ -7,11 +7,12 @@ import { createPartner } from './partner.js';
 
 /**
  * A few ids, and everyone who acts on them. `signal` ends their repeats and reloads.
+ * `commands` may give another way to run a command than starting a process for it.
  * Unless it `expectsOutages`, a call that finds Temporal, Postgres or a replica away is a finding.
  */
-export function createWorld({ ids, cluster, simulator, dir, signal, expectsOutages }) {
+export function createWorld({ ids, cluster, commands, simulator, dir, signal, expectsOutages }) {
   const journal = createJournal();
-  const partner = createPartner({ cluster, simulator, journal, dir, signal, expectsOutages });
+  const partner = createPartner({ cluster, commands, simulator, journal, dir, signal, expectsOutages });
   const admins = createAdmins({ cluster, simulator, journal, partner, signal });
   const moving = createMoving({ simulator, journal, partner, dir, signal, expectsOutages });
   const keys = createKeys({ cluster, journal, partner, expectsOutages });

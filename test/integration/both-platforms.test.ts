@@ -68,7 +68,7 @@ test('a backend written for consent works unchanged after the switch, and earlie
 
 test('a start without the settings of a platform that has customers is refused', async () => {
   await stack.customer().connected();
-  const { code, stderr } = await stack.command(['serve'], EMBED2_ALONE).ended;
+  const { code, stderr } = await stack.run(['serve'], EMBED2_ALONE);
   expect([code, stderr]).toEqual([1, expect.stringMatching(/oauth platform.*SIGN_CLIENT_SECRET/)]);
 });
 

@@ -1,20 +1,15 @@
-import { execFile } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
-import { CLI } from '../support/commands.js';
+import { runCommandInProcess } from '../support/commands.js';
 import { temporaryFolder } from '../support/folder.js';
-import { NODE_FLAGS } from '../support/process-options.js';
 import { listen } from '../support/servers.js';
 
-/** Runs the built command in a folder that holds `files`, with no setting in its environment. */
+/** Runs a command in a folder that holds `files`, with no setting in its environment. */
 async function run(args, files = {}) {
   const cwd = temporaryFolder();
   for (const [name, content] of Object.entries(files)) writeFileSync(join(cwd, name), content);
-  return promisify(execFile)(process.execPath, [...NODE_FLAGS, CLI, ...args], { cwd, env: {} }).catch(
-    (failed) => failed,
-  );
+  return runCommandInProcess(args, { cwd, env: {} });
 }
 
 test('serve warns of a key that a # cuts short, before it refuses the settings', async () => {

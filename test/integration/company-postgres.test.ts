@@ -15,7 +15,7 @@ import { request, useStack } from '../support/stack.js';
 import { until } from '../support/wait.js';
 
 const POOL_SIZE = 4;
-const stack = useStack({ env: { DATABASE_POOL_SIZE: String(POOL_SIZE) } });
+const stack = useStack({ ownPostgres: true, env: { DATABASE_POOL_SIZE: String(POOL_SIZE) } });
 let ca;
 let company;
 

@@ -35,8 +35,9 @@ function start(command, dir, env = {}) {
   return run;
 }
 
-async function startDev(dir) {
-  const run = start('dev', dir);
+/** TEMPORAL_DEBUG is explained in test/support/sdk.ts. */
+async function startDev(dir, env = { TEMPORAL_DEBUG: 'true' }) {
+  const run = start('dev', dir, env);
   await until(() => run.output.includes('Read the token') || run.child.exitCode !== null);
   expect(run.output).toContain('sign-provisioner is ready');
   const [url, key] = [/API +(http\S+)/, /API key +(\S+)/].map((line) => line.exec(run.output)[1]);
@@ -96,7 +97,7 @@ test("dev shows a sample, takes its own curl and the README's, leaves no process
     join(dir, '.env'),
     `\ufeff# Mine\r\n  \r\nPORT=${port}\r\n\t# Here\r\nDATA_DIR="my data"\r\n`,
   );
-  const first = await startDev(dir);
+  const first = await startDev(dir, {});
   expect(first.url).toBe(`http://127.0.0.1:${port}`);
   expect(first.output).toMatch(/admin consented +connected, on shard na1\n.*token works/);
   execFileSync('sh', ['-c', /curl .*/.exec(first.output)[0]], { stdio: 'ignore' });

@@ -68,7 +68,7 @@ test(`customers in three countries connect on their own shards, across a restart
 
 test('the callback role alone exposes no /v1, and the api role no connect page', async () => {
   const callback = await stack.spawn({ roles: ['callback'], env: { API_KEY: '' } });
-  const api = await stack.spawn({ roles: ['api'] });
+  const api = await stack.serve({ roles: ['api'] });
   const connectPath = new URL(await (await stack.customer().activated()).link()).pathname;
 
   expect((await callback.api('GET', '/v1/customers')).status).toBe(404);
@@ -89,12 +89,17 @@ test('serve refuses to start on bad settings, and lists them all', async () => {
 });
 
 test(`an Embed 2.0 customer connects, and takes up its account again after an erasure (seed ${seed})`, async () => {
-  await stack.restart({ env: { SIGN_PLATFORM: 'embed2' } });
-  const customer = await embed2Customer(stack).onboarded();
+  const replica = await stack.embed2Replica();
+  const customer = embed2Customer(stack);
+  async function onboard() {
+    await replica.api('POST', '/v1/customers', customer.body);
+    await customer.reaches('connected');
+  }
+  await onboard();
   expect((await customer.addUser()).status).toBe(201);
   await stack.api('DELETE', customer.path);
 
-  await customer.onboarded();
+  await onboard();
   const [account, ...more] = customer.accounts();
   expect(more).toEqual([]);
   expect(await customer.get()).toMatchObject({

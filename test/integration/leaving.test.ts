@@ -17,7 +17,7 @@ import { startStack } from '../support/stack.js';
 
 // Each test goes on from where the one before it left the service, which `useStack` would restart.
 const stack = {};
-beforeAll(() => startStack(stack));
+beforeAll(() => startStack(stack, { ownPostgres: true }));
 afterAll(() => stack.close?.());
 
 const actor = COMMAND_LINE;

@@ -3,7 +3,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { migrate } from '../../src/store/migrate.js';
 import { useStack } from '../support/stack.js';
 
-const stack = useStack();
+const stack = useStack({ ownPostgres: true });
 
 /** Copies what this stack holds into a database of the first format. */
 async function copyIntoFirstFormat() {

@@ -10,7 +10,7 @@ import { dumpDatabase, workflowStatus } from '../support/inspect.js';
 import { API_KEY, useStack } from '../support/stack.js';
 import { until } from '../support/wait.js';
 
-const stack = useStack({ ownTemporal: true, simulator: { identicalGetsPerMinute: 0 } });
+const stack = useStack({ ownPostgres: true, ownTemporal: true, simulator: { identicalGetsPerMinute: 0 } });
 
 const newKey = (...scopes) => createApiKey({ query: stack.sql }, 'backend', scopes);
 const historyOf = async (customer, query = '') =>

@@ -3,13 +3,12 @@ import { signStatus } from '../support/customer.js';
 import { useStack } from '../support/stack.js';
 import { until } from '../support/wait.js';
 
-const stack = useStack({ ownTemporal: true, env: { SIGN_TIMEOUT: '5s' } });
+const stack = useStack({ ownPostgres: true, ownTemporal: true, env: { SIGN_TIMEOUT: '5s' } });
 
 /** Three tokens in a row, each read after the one before has expired. */
 async function outlivesItsTokens(customer) {
   const tokens = new Set();
   for (let n = 0; n < 3; n++) {
-    await stack.sql('update grants set expires_at = now() where customer_id = $1', [customer.id]);
     stack.sim.advanceClock(3600);
     const { status, body } = await customer.token();
     expect([status, await signStatus(body)]).toEqual([200, 200]);

@@ -7,7 +7,7 @@ import { isRunning } from '../support/lifecycle.js';
 import { request, useStack } from '../support/stack.js';
 import { until } from '../support/wait.js';
 
-const stack = useStack({ ownTemporal: true });
+const stack = useStack({ ownPostgres: true, ownTemporal: true });
 
 /** Runs a statement on the server from outside our database, with the service stopped. */
 async function whileStopped(statements) {

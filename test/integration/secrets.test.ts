@@ -112,7 +112,7 @@ test.each([
   ['another id', generateKey('k2'), 'lacks the key that the stored tokens need: k1'],
 ])('a start with %s is refused, naming the key', async (_, ENCRYPTION_KEYS, message) => {
   const customer = await stack.customer().onboarded();
-  const { code, stderr } = await stack.command(['serve'], { ENCRYPTION_KEYS }).ended;
+  const { code, stderr } = await stack.run(['serve'], { ENCRYPTION_KEYS });
 
   expect([code, stderr]).toEqual([1, expect.stringContaining(message)]);
   expect(await customer.signStatus()).toBe(200);

@@ -172,7 +172,14 @@ describe('a notification URL', () => {
     const reply = notify(webhook.url, payload({ event: 'AGREEMENT_MODIFIED' })).finally(
       () => (isAnswered = true),
     );
-    await until(async () => (await stack.sql('select from pg_locks where not granted')).length > 0);
+    await until(
+      async () =>
+        (
+          await stack.sql(
+            `select from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'`,
+          )
+        ).length > 0,
+    );
     expect(isAnswered).toBe(false);
 
     await unlock();

@@ -8,7 +8,7 @@ import { visit } from '../support/customer.js';
 import { useStack } from '../support/stack.js';
 import { until } from '../support/wait.js';
 
-const stack = useStack();
+const stack = useStack({ ownPostgres: true });
 
 const feed = async (query) => (await stack.api('GET', `/v1/events?${query}`)).body;
 const count = async (rows) => (await stack.sql(`select count(*)::int from ${rows}`))[0].count;

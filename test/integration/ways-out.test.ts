@@ -35,9 +35,8 @@ describe.skipIf(noBrowser)('the ways out in the console', () => {
   const unfold = (title) => page.getByText(title, { exact: true }).click();
   const field = (label) => page.getByLabel(label).and(page.locator('input:visible'));
 
-  /** Takes the first thing that the page offers, and passes on any link that it then shows. */
+  /** Takes the first thing that the open page offers, and passes on any link that it then shows. */
   async function followThePage(customer, entries = {}) {
-    await open(customer);
     for (const [label, value] of Object.entries(entries)) await field(label).fill(value);
     await submit(advice().getByRole('button').first());
 
@@ -273,7 +272,10 @@ describe.skipIf(noBrowser)('the ways out in the console', () => {
       const now = await customer.get();
       return now.status !== 'provisioning' && now;
     });
-    if (settled.status === 'awaiting_activation') await followThePage(customer);
+    if (settled.status === 'awaiting_activation') {
+      await open(customer);
+      await followThePage(customer);
+    }
 
     expect(await customer.reaches({ status: ending, reason: null })).toMatchObject({ countryCode: 'DE' });
     if (ending === 'connected') expect(await customer.signStatus()).toBe(200);
@@ -299,6 +301,7 @@ describe.skipIf(noBrowser)('the ways out in the console', () => {
     await unfold('Use the account that exists…');
     await press('Connect the existing account');
     await customer.reaches('awaiting_consent');
+    await open(customer);
     await followThePage(customer);
     expect(await customer.reaches('connected')).toMatchObject({ ...details, existingAccount: true });
   });

@@ -7,6 +7,7 @@ import { startCluster } from '../../soak/cluster.js';
 import { PLATFORMS } from '../../soak/users.js';
 import { NODE_FLAGS, TEMPORAL_OPTIONS } from '../support/process-options.js';
 import { startSlowLink } from './slow-link.js';
+import { startWarmCommands } from './warm-commands.js';
 
 /** Temporal's `PENDING_ACTIVITY_STATE_STARTED`. */
 const STARTED = 2;
@@ -24,8 +25,10 @@ export async function startModelStack() {
     temporalOptions: TEMPORAL_OPTIONS,
     roles: ['worker', 'worker'],
     // A reply that is held until the service has stopped waiting would be a lost one, which is the soak's subject.
-    env: { ...simulator.env, LOG_LEVEL: 'debug', SIGN_TIMEOUT: '2m' },
+    // TEMPORAL_DEBUG is explained in test/support/sdk.ts.
+    env: { ...simulator.env, LOG_LEVEL: 'debug', SIGN_TIMEOUT: '2m', TEMPORAL_DEBUG: 'true' },
   });
+  const commands = startWarmCommands({ cwd: dir, env: cluster.env });
   const linksToTemporal = await Promise.all(PLATFORMS.map(() => startSlowLink(cluster.env.TEMPORAL_ADDRESS)));
   const replicas = PLATFORMS.map((SIGN_PLATFORM, index) => {
     const env = { SIGN_PLATFORM, TEMPORAL_ADDRESS: linksToTemporal[index].address };
@@ -53,6 +56,7 @@ export async function startModelStack() {
     dir,
     simulator,
     cluster,
+    commands,
     linksToTemporal,
 
     /** Whether a workflow of these customers is doing anything but wait for a signal, a timer or a retry. */
@@ -63,6 +67,7 @@ export async function startModelStack() {
     },
 
     async stop({ keepLogs }) {
+      commands.stop();
       await connection.close();
       await simulator.close();
       await cluster.stop();

@@ -12,7 +12,7 @@ import { FIXTURE_KEYS, loadFixtures } from '../support/fixtures.js';
 import { request, useStack } from '../support/stack.js';
 
 let recordedAt;
-const stack = useStack({ now: () => new Date(recordedAt ?? Date.now()) });
+const stack = useStack({ ownPostgres: true, now: () => new Date(recordedAt ?? Date.now()) });
 const keyring = parseKeyring(FIXTURE_KEYS);
 const histories = loadFixtures('histories');
 const bundle = readFileSync(workflowBundle.codePath, 'utf8');

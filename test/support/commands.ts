@@ -21,6 +21,9 @@ export function spawnCommand(args, { cwd, env, onOutput }) {
   return { child, output, ended: once(child, 'close').then(([code]) => ({ code, ...output })) };
 }
 
+/** `serve` and `dev` handle these for the rest of their process's life, which would keep Vitest from ending it. */
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'];
+
 let previousCommand = Promise.resolve();
 
 /**
@@ -36,7 +39,7 @@ export function runCommandInProcess(args, options) {
   return result;
 }
 
-async function runWithReplacedGlobals(args, { cwd, env, onOutput }) {
+async function runWithReplacedGlobals(args, { cwd, env, onOutput = () => undefined }) {
   const { runCommand } = await import('../../src/cli/program.js');
   const output = { stdout: '', stderr: '' };
   function write(name, text) {
@@ -50,6 +53,7 @@ async function runWithReplacedGlobals(args, { cwd, env, onOutput }) {
     vi.spyOn(process.stdout, 'write').mockImplementation((text) => write('stdout', String(text))),
     vi.spyOn(process.stderr, 'write').mockImplementation((text) => write('stderr', String(text))),
   ];
+  const signalHandlers = SIGNALS.map((signal) => process.listeners(signal));
   const original = { env: process.env, cwd: process.cwd(), exitCode: process.exitCode };
   try {
     process.chdir(cwd);
@@ -62,5 +66,9 @@ async function runWithReplacedGlobals(args, { cwd, env, onOutput }) {
     process.env = original.env;
     process.chdir(original.cwd);
     for (const spy of spies) spy.mockRestore();
+    for (const [index, signal] of SIGNALS.entries()) {
+      const added = process.listeners(signal).filter((handler) => !signalHandlers[index].includes(handler));
+      for (const handler of added) process.off(signal, handler);
+    }
   }
 }

@@ -1,17 +1,18 @@
-// Runs once, before the test files: starts the Temporal server that they share, and prepares the Postgres
-// data folder that each of them copies.
+// Runs once, before the test files, and starts the servers that they share.
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { createPostgresTemplate } from './postgres.js';
+import { createPostgresTemplate, startPostgresFrom } from './postgres.js';
 import { startTestTemporal } from './temporal.js';
 
 export default async function startSharedServers(project) {
   const dir = await mkdtemp(join(tmpdir(), 'sign-test-run-'));
   const [temporal, postgresTemplate] = await Promise.all([
     startTestTemporal({ dir: join(dir, 'temporal'), ui: true }),
-    createPostgresTemplate(join(dir, 'postgres')),
+    createPostgresTemplate(join(dir, 'postgres-template')),
   ]);
+  const postgres = await startPostgresFrom(postgresTemplate, join(dir, 'postgres'));
+  project.provide('sharedPostgresUrl', postgres.url);
   project.provide('postgresTemplate', postgresTemplate);
   project.provide('sharedTemporal', {
     address: temporal.address,
@@ -20,7 +21,7 @@ export default async function startSharedServers(project) {
   });
 
   return async () => {
-    await temporal.kill();
+    await Promise.all([temporal.kill(), postgres.stop()]);
     await rm(dir, { recursive: true, force: true });
   };
 }

@@ -1,6 +1,8 @@
-// Each test file has a Postgres server of its own, so it may create roles, read `pg_locks` or kill the server.
-// The server starts on a copy of one data folder, because `initdb` and the migrations cost far more than a copy.
+// Postgres for tests. Most files get a database of their own on one shared server. A file that creates roles or
+// databases, reads `pg_locks` or kills the server gets a server of its own. Both start as copies of a migrated
+// template, because `initdb` and the migrations cost far more than a copy.
 import { execFile } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
 import { promisify } from 'node:util';
 import pg from 'pg';
 import { findPostgres, startPostgres } from '../../src/local-servers/postgres.js';
@@ -12,6 +14,7 @@ const SETTINGS = {
   full_page_writes: 'off',
   // The default makes the client hash the password 4,096 times for each connection.
   scram_iterations: '1',
+  max_connections: '300',
 };
 
 export async function queryOnce(url, text, values) {
@@ -52,4 +55,14 @@ export async function startPostgresFrom(template, dir) {
   // Node's own `cp` is several times slower on a thousand small files, and does not copy their owner.
   await promisify(execFile)('cp', ['-Rp', template.dir, dir]);
   return startPostgres({ dir, installation: template.installation });
+}
+
+/** A copy of the shared server's migrated database, in the shape of a server whose `stop` drops the copy. */
+export async function createDatabaseOn(sharedUrl) {
+  const urlOf = (name) => sharedUrl.replace(/\w+$/, name);
+  // A database can be copied only while nobody is connected to it.
+  const administer = (statement) => queryOnce(urlOf('template1'), statement);
+  const name = `test_${randomBytes(8).toString('hex')}`;
+  await administer(`create database ${name} template postgres`);
+  return { url: urlOf(name), stop: () => administer(`drop database ${name} with (force)`) };
 }

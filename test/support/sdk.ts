@@ -5,7 +5,7 @@ import { createLogger } from '../../src/telemetry/log.js';
 import { installRuntime } from '../../src/temporal/runtime.js';
 
 // In debug mode the SDK runs workflows on the main thread, and a worker starts in a quarter of the time. The
-// end-to-end test, the model test and the tests of `dev` leave it off, as production does.
+// end-to-end test, the demo and the first start of `dev` leave it off, as production does.
 process.env.TEMPORAL_DEBUG = 'true';
 // On the thread that runs workflows, the SDK hooks every promise and stack trace for the query `__stack_trace`.
 // On the main thread that would slow all code down, and make Vitest report failures at the wrong lines.

@@ -18,7 +18,7 @@ import { RECONCILE_SCHEDULE } from '../../src/temporal/schedule.js';
 import { runCommandInProcess, spawnCommand } from './commands.js';
 import { customerOn } from './customer.js';
 import { send } from './http.js';
-import { openPool, startPostgresFrom } from './postgres.js';
+import { createDatabaseOn, openPool, startPostgresFrom } from './postgres.js';
 import { onSdkLog } from './sdk.js';
 import { createNamespace, startTestTemporal } from './temporal.js';
 import { until } from './wait.js';
@@ -68,6 +68,7 @@ export function useStack(options = {}) {
  * Fills `stack` with a running deployment.
  *
  * - `env` and `simulator` are settings for the service and the simulator, and `simulatorAt` is the latter's address.
+ * - `ownPostgres` starts a Postgres server for this stack alone. See postgres.ts for when a file needs one.
  * - `ownTemporal` starts a Temporal server for this stack alone, which a test may then stop. `temporal` takes one
  *   that the caller has started. Both use the namespace `default`.
  * - `asProcess` runs the main copy of the service as a child process.
@@ -80,6 +81,7 @@ export async function startStack(
     env = {},
     simulator = {},
     simulatorAt,
+    ownPostgres = false,
     ownTemporal = false,
     temporal,
     asProcess = false,
@@ -92,7 +94,9 @@ export async function startStack(
   const port = await freePort();
   const sharesTemporal = !ownTemporal && !temporal;
   [stack.postgres, stack.temporal, stack.sim] = await Promise.all([
-    startPostgresFrom(inject('postgresTemplate'), postgresDir),
+    ownPostgres
+      ? startPostgresFrom(inject('postgresTemplate'), postgresDir)
+      : createDatabaseOn(inject('sharedPostgresUrl')),
     sharesTemporal ? inject('sharedTemporal') : (temporal ?? startTestTemporal({ dir: temporalDir })),
     startSimulator({ ...simulatorAt, settings: simulator }),
   ]);
@@ -176,6 +180,7 @@ export async function startStack(
     /** Whether the main copy is running, with every role and with no settings but the stack's. */
     isMainAsStarted: () => copies.has(stack.main) && !mainHasOwnOptions,
 
+    /** Needs the option `ownPostgres`. */
     async restartPostgres() {
       stack.postgres = await startPostgres({ dir: postgresDir, port: stack.postgres.port });
     },
