@@ -18,7 +18,7 @@ const WITH_SERVERS = { globalSetup: ['test/support/global-setup.ts'] };
 
 // The two groups never share a process, as a unit test must be the first to install Temporal's runtime.
 const TESTS = [
-  { name: 'unit', include: ['test/unit/**/*.test.ts'], maxWorkers: 2, sequence: { groupOrder: 1 } },
+  { name: 'unit', include: ['test/unit/**/*.test.ts'] },
   {
     name: 'servers',
     include: ['test/**/*.test.ts'],

@@ -1,4 +1,4 @@
-import { afterEach, expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { visit } from '../support/customer.js';
 import { signalsIn, workflowStatus } from '../support/inspect.js';
 import { listen } from '../support/servers.js';

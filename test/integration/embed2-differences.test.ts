@@ -1,4 +1,4 @@
-import { afterEach, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { checkEmbed2 } from '../../src/cli/doctor/embed2.js';
 import { readSettings } from '../../src/settings/settings.js';
 import { COLLEAGUE, EMBED2_ALONE, embed2Customer } from '../support/embed2.js';

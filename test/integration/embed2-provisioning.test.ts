@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { createClient } from 'sign-provisioner/client';
-import { beforeEach, expect, onTestFinished, test } from 'vitest';
+import { beforeEach, expect, test } from 'vitest';
 import { accountNameOf, addressOf } from '../../src/acrobat-sign/embed2-names.js';
 import { callsOf, COLLEAGUE, EMBED2_ALONE, embed2Customer } from '../support/embed2.js';
 import { workflowStatus } from '../support/inspect.js';

@@ -1,4 +1,4 @@
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { generateKey, parseKeyring } from '../../src/crypto/keyring.js';
 import { signStatus } from '../support/customer.js';
 import { callsOf, COLLEAGUE, EMBED2_ALONE, embed2Customer } from '../support/embed2.js';

@@ -1,6 +1,6 @@
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterEach, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { addressOf } from '../../src/acrobat-sign/embed2-names.js';
 import { COMMAND_LINE } from '../../src/operations/access.js';
 import { adoptEmbed2Row } from '../../src/operations/import/embed2-account.js';

@@ -1,5 +1,5 @@
 // When Adobe calls grants dead, rightly or wrongly.
-import { afterEach, expect, onTestFinished, test } from 'vitest';
+import { afterEach, expect, test } from 'vitest';
 import { useStack } from '../support/stack.js';
 
 const stack = useStack({ env: { RECONCILE_EVERY: '1s' } });

@@ -1,9 +1,9 @@
-import { existsSync, mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { delimiter, join } from 'node:path';
-import { chromium } from 'playwright-core';
+import { join } from 'node:path';
 import { afterEach, beforeEach, describe, expect, it, onTestFinished } from 'vitest';
 import { type Simulator, type SimulatorOptions, startSimulator } from '../../src/simulator/index.js';
+import { launchBrowser, noBrowser } from '../support/browser.js';
 
 const ADMIN = 'admin@example.com';
 const REDIRECT = 'https://partner.example/callback';
@@ -340,11 +340,6 @@ describe('tokens', () => {
   });
 });
 
-const browserPath = (process.env.PATH ?? '')
-  .split(delimiter)
-  .flatMap((folder) => ['chromium', 'chromium-browser', 'google-chrome'].map((name) => join(folder, name)))
-  .find((path) => existsSync(path));
-
 describe('pages', () => {
   it("escapes what users wrote, and filters the inbox by the recipient's email", async () => {
     const adminUserInfo = { ...admin(ADMIN), firstName: '<script>' };
@@ -364,10 +359,10 @@ describe('pages', () => {
     expect(sim.ledger().codes).toEqual([]);
   });
 
-  it.skipIf(!browserPath)('take a browser through activation, consent and a change of account', async () => {
+  it.skipIf(noBrowser)('take a browser through activation, consent and a change of account', async () => {
     await createAccount();
     sim.addAccount({ email: 'other@example.com' });
-    const browser = await chromium.launch({ executablePath: browserPath });
+    const browser = await launchBrowser();
     onTestFinished(() => browser.close());
     const page = await browser.newPage();
     const redirect_uri = `${sim.url}/callback`;

@@ -1,4 +1,4 @@
-import { afterEach, expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { signStatus } from '../support/customer.js';
 import { pendingFailure, workflowStatus } from '../support/inspect.js';
 import { useStack } from '../support/stack.js';

@@ -52,7 +52,7 @@ const approveAtAdobe = ({ sim, email }, { authorizeUrl, cookie }) =>
 
 async function connectWithShortToken(customer, accessTokenSeconds) {
   customer.sim.configure({ accessTokenSeconds });
-  await customer.connected();
+  await customer.onboarded();
   customer.sim.configure({ accessTokenSeconds: 3600 });
 }
 
@@ -104,7 +104,7 @@ const OAUTH = {
     resume: (customer) => customer.consent(),
   },
   'idle-for-a-month': {
-    aMonthEarlier: (customer) => customer.connected(),
+    aMonthEarlier: (customer) => customer.onboarded(),
     leave: isRefreshedByTimer,
     resume: needsNobody,
   },
@@ -141,11 +141,11 @@ const OAUTH = {
     resume: (customer, { browser }) => approveAtAdobe(customer, browser),
   },
   connected: {
-    leave: async (customer, kept) => keepToken(await customer.connected(), kept),
+    leave: async (customer, kept) => keepToken(await customer.onboarded(), kept),
     resume: servesKeptToken,
   },
   'connected-until-after-the-upgrade': {
-    leave: (customer) => customer.connected(),
+    leave: (customer) => customer.onboarded(),
     async resume(customer) {
       await customer.disconnect();
       await isRevokedAtAdobe(customer);
@@ -154,7 +154,7 @@ const OAUTH = {
   },
   'connected-after-an-erasure': {
     async leave(customer, kept) {
-      await customer.connected();
+      await customer.onboarded();
       await customer.erase();
       await isRevokedAtAdobe(customer);
       await comeBackAfterErasure(customer);
@@ -171,7 +171,7 @@ const OAUTH = {
   },
   'needs-consent': {
     async leave(customer) {
-      await customer.connected();
+      await customer.onboarded();
       customer.sim.revoke(customer.email);
       await customer.refresh();
       await customer.reaches('needs_consent');
@@ -180,7 +180,7 @@ const OAUTH = {
   },
   disconnected: {
     async leave(customer) {
-      await customer.connected();
+      await customer.onboarded();
       await customer.disconnect();
       await customer.reaches({ status: 'disconnected', reason: null });
     },
@@ -191,7 +191,7 @@ const OAUTH = {
   },
   'revocation-pending': {
     async leave(customer) {
-      await customer.connected();
+      await customer.onboarded();
       customer.failAt('revoke');
       await customer.disconnect();
       await customer.isRetrying(customer.tokenWorkflow());
@@ -204,7 +204,7 @@ const OAUTH = {
   },
   'erased-with-a-revocation-pending': {
     async leave(customer) {
-      await customer.connected();
+      await customer.onboarded();
       customer.failAt('revoke');
       await customer.erase();
       await customer.isRetrying(customer.tokenWorkflow());
