@@ -68,7 +68,7 @@ test('it takes a customer through its whole life, losing the first answer to eac
   expect((await lossy(() => client.customers.connectLink(id))).url).toContain('/connect/');
   const code = customer.code();
   await lossy(() => client.customers.consent(id, { code }));
-  expect((await client.customers.waitFor(id, ['connected'])).shard).toBe('eu1');
+  expect((await client.customers.waitFor(id, ['connected'])).shard).toBe(customer.accounts()[0].shard);
   expect((await lossy(() => client.sign(id, '/agreements'))).status).toBe(200);
   await client.tokens.get(id);
 

@@ -14,6 +14,8 @@ const stack = useStack({
 });
 
 test(`customers in three countries connect on their own shards, across a restart, and stay fresh on timers (seed ${seed})`, async () => {
+  // The simulator deals German accounts out to eu1 and eu2 in turn.
+  await stack.startEmpty();
   const [us, de, jp] = ['US', 'DE', 'JP'].map((countryCode) => stack.customer({ countryCode }));
   await us.onboarded();
   await de.onboarded();

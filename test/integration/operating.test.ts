@@ -1,7 +1,7 @@
 import { execFile, spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { promisify } from 'node:util';
-import { describe, expect, test } from 'vitest';
+import { beforeEach, describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { generateKey } from '../../src/crypto/keyring.js';
 import { temporalBinary } from '../../src/local-servers/index.js';
@@ -143,6 +143,9 @@ test('the customers commands print tables or JSON, and exit with a code for each
 });
 
 describe('doctor', () => {
+  // A worker that has just started takes a moment to poll, and doctor would report that too.
+  beforeEach(async () => void (await until(async () => (await stack.run(['doctor'])).code === 0)));
+
   async function failures(env) {
     const { code, stdout } = await stack.run(['doctor', '--json'], env);
     const bad = JSON.parse(stdout).filter(({ result }) => result === 'failed');
@@ -159,7 +162,6 @@ describe('doctor', () => {
     expect([await dumpDatabase(stack.sql), stack.sim.ledger().accounts, stack.sim.ledger().codes]).toEqual(
       before,
     );
-    await stack.restart();
   });
 
   test.each([

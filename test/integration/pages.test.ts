@@ -1,5 +1,5 @@
 // What the admin's pages and the console look like to people, screen readers and small phones.
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { faultsOf } from '../support/accessibility.js';
 import { launchBrowser, noBrowser } from '../support/browser.js';
 import { visit } from '../support/customer.js';
@@ -21,6 +21,7 @@ describe.skipIf(noBrowser)('in a real browser', () => {
 
   async function open(url, locale = 'en-US') {
     const page = await browser.newPage({ locale });
+    onTestFinished(() => page.close());
     page.setDefaultTimeout(60_000);
     await page.goto(url);
     return page;
@@ -57,17 +58,23 @@ describe.skipIf(noBrowser)('in a real browser', () => {
     const customer = await stack.customer({ company: `شركة ${'Long'.repeat(20)}` }).activated();
     const link = await customer.link();
     const faults = [];
-    for (const locale of ['en', 'de', 'fr', 'es', 'it', 'nl', 'pt', 'ja']) {
-      const page = await open(link, locale);
-      faults.push(...(await faultsOf(page, `connect-${locale}`)));
-      await page.close();
+    const page = await browser.newPage();
+    onTestFinished(() => page.close());
+    page.setDefaultTimeout(60_000);
+    async function openIn(language, url) {
+      await page.setExtraHTTPHeaders({ 'accept-language': language });
+      await page.goto(url);
+      expect(await page.locator('html').getAttribute('lang')).toBe(language);
     }
-
-    const page = await open(`${stack.url}/connect/no-such-link`, 'nl');
+    for (const language of ['en', 'de', 'fr', 'es', 'it', 'nl', 'pt', 'ja']) {
+      await openIn(language, link);
+      faults.push(...(await faultsOf(page, `connect-${language}`)));
+    }
+    await openIn('nl', `${stack.url}/connect/no-such-link`);
     faults.push(...(await faultsOf(page, 'dead-link')));
     async function answer(name, options) {
       const { url, cookie } = await customer.approve(options);
-      await page.setExtraHTTPHeaders({ cookie });
+      await page.setExtraHTTPHeaders({ cookie, 'accept-language': 'nl' });
       await page.goto(url.href);
       faults.push(...(await faultsOf(page, name)));
     }

@@ -1,12 +1,24 @@
 // When Adobe calls grants dead, rightly or wrongly.
 import { afterEach, expect, test } from 'vitest';
 import { useStack } from '../support/stack.js';
+import { until } from '../support/wait.js';
 
+// This also sets how often a worker looks whether Adobe has recovered.
 const stack = useStack({ env: { RECONCILE_EVERY: '1s' } });
 const HOUR = 3600;
 
 let fleet = [];
 async function connectFleet(size) {
+  // Reconciliation has no part in these tests, and once a second it would take much of the processor.
+  await until(() =>
+    stack.client.schedule
+      .getHandle('sign-reconcile')
+      .pause()
+      .then(
+        () => true,
+        () => false,
+      ),
+  );
   fleet = await Promise.all(Array.from({ length: size }, () => stack.customer().connected()));
   return fleet;
 }

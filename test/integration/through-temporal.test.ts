@@ -80,7 +80,8 @@ test("a partner's client works with the exported definitions and codec, and can 
   stack.sim.activate(customer.email);
   await handle.signal(activated);
   await handle.signal(consent, { code: customer.code() });
-  expect(await handle.result()).toEqual({ id: customer.id, status: 'connected', shard: 'eu1' });
+  const [{ shard }] = customer.accounts();
+  expect(await handle.result()).toEqual({ id: customer.id, status: 'connected', shard });
   expect((await customer.post()).status).toBe(200);
 
   await stack.api('POST', `${customer.path}/disconnect`);

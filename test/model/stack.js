@@ -8,6 +8,7 @@ import { PLATFORMS } from '../../soak/users.js';
 import { NODE_FLAGS, TEMPORAL_OPTIONS } from '../support/process-options.js';
 import { startSlowLink } from './slow-link.js';
 import { startWarmCommands } from './warm-commands.js';
+import pg from 'pg';
 
 /** Temporal's `PENDING_ACTIVITY_STATE_STARTED`. */
 const STARTED = 2;
@@ -28,6 +29,9 @@ export async function startModelStack() {
     // TEMPORAL_DEBUG is explained in test/support/sdk.ts.
     env: { ...simulator.env, LOG_LEVEL: 'debug', SIGN_TIMEOUT: '2m', TEMPORAL_DEBUG: 'true' },
   });
+  // No server is killed here, so connections can be kept, which the soak's `sql` does not do.
+  const pool = new pg.Pool({ connectionString: cluster.env.DATABASE_URL, max: 2 });
+  cluster.sql = async (text, values) => (await pool.query(text, values)).rows;
   const commands = startWarmCommands({ cwd: dir, env: cluster.env });
   const linksToTemporal = await Promise.all(PLATFORMS.map(() => startSlowLink(cluster.env.TEMPORAL_ADDRESS)));
   const replicas = PLATFORMS.map((SIGN_PLATFORM, index) => {
@@ -68,7 +72,7 @@ export async function startModelStack() {
 
     async stop({ keepLogs }) {
       commands.stop();
-      await connection.close();
+      await Promise.all([connection.close(), pool.end()]);
       await simulator.close();
       await cluster.stop();
       for (const link of linksToTemporal) link.close();

@@ -125,6 +125,10 @@ export async function startStack(
       ...stack.sim.env,
       PUBLIC_URL: `http://127.0.0.1:${port}`,
       DATABASE_URL: stack.postgres.url,
+      // A file with its own server may point a copy at an empty database. A copy of the template is migrated already.
+      DATABASE_AUTO_MIGRATE: String(ownPostgres),
+      // Each connection is a new process in Postgres, so a burst of requests is cheaper on a small pool.
+      DATABASE_POOL_SIZE: '4',
       TEMPORAL_ADDRESS: stack.temporal.address,
       TEMPORAL_NAMESPACE: namespace,
       ENCRYPTION_KEYS: generateKey('k1'),
