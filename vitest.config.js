@@ -1,14 +1,30 @@
+import { basename } from 'node:path';
 import { configDefaults, defineConfig } from 'vitest/config';
 import { BaseSequencer } from 'vitest/node';
 
 /** Vitest starts large files first. These are small and slow, and would be left to run alone at the end. */
-const SLOW_FILES = ['model', 'dev', 'upgrade', 'crashes', 'end-to-end', 'workers', 'long-waits', 'recovery'];
+const SLOWEST_FILES = ['model', 'dev', 'upgrade'];
+const SLOW_FILES = [
+  'end-to-end',
+  'workers',
+  'crashes',
+  'reconciliation',
+  'long-waits',
+  'recovery',
+  'browser',
+];
 
 class SlowFilesFirst extends BaseSequencer {
   async sort(files) {
-    const isSlow = ({ moduleId }) => SLOW_FILES.some((name) => moduleId.endsWith(`/${name}.test.ts`));
-    const sorted = await super.sort(files);
-    return [...sorted.filter(isSlow), ...sorted.filter((file) => !isSlow(file))];
+    // The three slowest files start first, and occupy three processes. The fourth process then runs all the unit
+    // tests, and so loads their code only once. The other slow files come next.
+    function rankOf({ moduleId, project }) {
+      const name = basename(moduleId, '.test.ts');
+      if (SLOWEST_FILES.includes(name)) return 0;
+      if (project.name === 'unit') return 1;
+      return SLOW_FILES.includes(name) ? 2 : 3;
+    }
+    return (await super.sort(files)).toSorted((one, other) => rankOf(one) - rankOf(other));
   }
 }
 
@@ -42,7 +58,8 @@ export default defineConfig(({ mode }) => ({
     // Much of a test is waiting on servers, so more files run at once than a small machine has cores.
     maxWorkers: 4,
     // With a larger young generation, V8 collects garbage less often.
-    execArgv: ['--min-semi-space-size=32', '--max-semi-space-size=64'],
+    // The last flag stops it from discarding bytecode that the next file would compile again.
+    execArgv: ['--min-semi-space-size=32', '--max-semi-space-size=64', '--no-flush-bytecode'],
     // A sequencer of our own would override the one with which Vitest shuffles files.
     sequence: isShuffled ? {} : { sequencer: SlowFilesFirst },
     // Limits for a hang, not measures of speed.

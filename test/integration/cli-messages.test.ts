@@ -1,9 +1,12 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
-import { runCommandInProcess } from '../support/commands.js';
+import { expect, onTestFinished, test } from 'vitest';
+import { freePort } from '../../src/local-servers/index.js';
+import { runCommandInProcess, spawnCommand } from '../support/commands.js';
 import { temporaryFolder } from '../support/folder.js';
+import { send } from '../support/http.js';
 import { listen } from '../support/servers.js';
+import { until } from '../support/wait.js';
 
 /** Runs a command in a folder that holds `files`, with no setting in its environment. */
 async function run(args, files = {}) {
@@ -41,4 +44,17 @@ test("an error that quotes a file's name or a server's words shows them as text"
 test('dev names the settings that its simulator replaces', async () => {
   const { stderr } = await run(['dev'], { '.env': 'SIGN_INTEGRATION_KEY=mine\nLOG_LEVEL=stops-the-start\n' });
   expect(stderr).toMatch(/^Warning: Adobe is simulated .*not used: SIGN_INTEGRATION_KEY\.\n/);
+});
+
+test('simulate serves the simulator until it gets SIGTERM', async () => {
+  const port = await freePort();
+  const options = { cwd: temporaryFolder(), env: {}, onOutput: () => undefined };
+  const { child, output, ended } = spawnCommand(['simulate', '--port', String(port)], options);
+  onTestFinished(() => void child.kill('SIGKILL'));
+
+  await until(() => output.stdout.includes(`:${port}`) || child.exitCode !== null);
+  expect((await send(`http://127.0.0.1:${port}/inbox`)).status).toBe(200);
+
+  child.kill('SIGTERM');
+  expect((await ended).code).toBe(0);
 });

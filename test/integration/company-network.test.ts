@@ -148,7 +148,7 @@ test.each([
     /integration key.*PROXY_407.*temporal\.test.*407/s,
   ],
 ])('doctor names the cause when it is given %s', async (_name, env, cause) => {
-  const { code, stdout, stderr } = await stack.run(['doctor'], env());
+  const { code, stdout, stderr } = await stack.command(['doctor'], env()).ended;
   expect([code, stdout + stderr]).toEqual([1, expect.stringMatching(cause)]);
 });
 

@@ -1,9 +1,9 @@
-// The service's own process is ended in the middle of its work.
+// The service's process, or its Postgres, is ended in the middle of its work.
 import { expect, test } from 'vitest';
 import { useStack } from '../support/stack.js';
 import { until } from '../support/wait.js';
 
-const stack = useStack({ asProcess: true, env: { SIGN_TIMEOUT: '5s' } });
+const stack = useStack({ asProcess: true, ownPostgres: true, env: { SIGN_TIMEOUT: '5s' } });
 
 test('a SIGKILL with a customer at each step loses only the tokens that never reached the store', async () => {
   const [creating, waiting, exchanging, confirming, refreshing] = Array.from({ length: 5 }, () =>
@@ -62,4 +62,23 @@ test('a SIGTERM lets an exchange that is under way finish', async () => {
   await stack.restart();
   await customer.reaches('connected');
   expect(customer.calls('token')).toHaveLength(1);
+});
+
+test('tokens that arrive while Postgres is away are stored when it is back, and the code is spent once', async () => {
+  const customer = await stack.customer().activated();
+  stack.sim.addFault({ operation: 'token', kind: 'holdReply' });
+  await stack.api('POST', `${customer.path}/consent`, { code: customer.code() });
+  await until(() => customer.adobeGrants().length);
+
+  await stack.postgres.kill();
+  stack.sim.clearFaults();
+  await until(() => customer.calls('token')[0].status);
+  expect((await customer.token()).body).toMatchObject({ status: 503, code: 'database_unavailable' });
+  expect((await stack.api('GET', '/readyz')).status).toBe(503);
+  expect((await stack.api('GET', '/healthz')).status).toBe(200);
+
+  await stack.restartPostgres();
+  await customer.reaches('connected');
+  expect(customer.calls('token')).toHaveLength(1);
+  expect(await customer.signStatus()).toBe(200);
 });

@@ -14,7 +14,7 @@ const stack = useStack({
 });
 
 test(`customers in three countries connect on their own shards, across a restart, and stay fresh on timers (seed ${seed})`, async () => {
-  // The simulator deals German accounts out to eu1 and eu2 in turn.
+  // The simulator puts German accounts on eu1 and eu2 in turn, so this one must be the first.
   await stack.startEmpty();
   const [us, de, jp] = ['US', 'DE', 'JP'].map((countryCode) => stack.customer({ countryCode }));
   await us.onboarded();
@@ -70,7 +70,7 @@ test(`customers in three countries connect on their own shards, across a restart
 
 test('the callback role alone exposes no /v1, and the api role no connect page', async () => {
   const callback = await stack.spawn({ roles: ['callback'], env: { API_KEY: '' } });
-  const api = await stack.serve({ roles: ['api'] });
+  const api = await stack.spawn({ roles: ['api'] });
   const connectPath = new URL(await (await stack.customer().activated()).link()).pathname;
 
   expect((await callback.api('GET', '/v1/customers')).status).toBe(404);

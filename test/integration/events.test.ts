@@ -60,7 +60,7 @@ test('the feed has each status change once, in order, with no personal data', as
 });
 
 test('a status does not change if its event cannot be written', async () => {
-  const customer = await stack.customer().onboarded();
+  const customer = await stack.customer().connected();
   await stack.sql(
     `alter table events add constraint refuse check (type <> 'customer.disconnected') not valid`,
   );

@@ -32,7 +32,7 @@ async function copyIntoFirstFormat() {
 
 test('the upgrade revokes the grants that 0.1.0 left behind, and no other', async () => {
   const [healthy, erased, inherited, disconnected] = await Promise.all(
-    [1, 2, 3, 4].map(() => stack.customer().onboarded()),
+    [1, 2, 3, 4].map(() => stack.customer().connected()),
   );
   await stack.main.stop();
   const { url, sql } = await copyIntoFirstFormat();

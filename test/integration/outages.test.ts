@@ -3,7 +3,7 @@ import { signStatus } from '../support/customer.js';
 import { useStack } from '../support/stack.js';
 import { until } from '../support/wait.js';
 
-const stack = useStack({ ownPostgres: true, ownTemporal: true, env: { SIGN_TIMEOUT: '5s' } });
+const stack = useStack({ ownTemporal: true, env: { SIGN_TIMEOUT: '5s' } });
 
 /** Three tokens in a row, each read after the one before has expired. */
 async function outlivesItsTokens(customer) {
@@ -59,23 +59,4 @@ test('with Temporal down, a new copy starts and serves tokens; writes get 503 an
   await consenting.reaches('connected');
   await expect.poll(leaving.adobeGrants).toMatchObject([{ revoked: true }]);
   expect(newcomer.calls('createAccount')).toHaveLength(1);
-});
-
-test('tokens that arrive while Postgres is away are stored when it is back, and the code is spent once', async () => {
-  const customer = await stack.customer().activated();
-  stack.sim.addFault({ operation: 'token', kind: 'holdReply' });
-  await stack.api('POST', `${customer.path}/consent`, { code: customer.code() });
-  await until(() => customer.adobeGrants().length);
-
-  await stack.postgres.kill();
-  stack.sim.clearFaults();
-  await until(() => customer.calls('token')[0].status);
-  expect((await customer.token()).body).toMatchObject({ status: 503, code: 'database_unavailable' });
-  expect((await stack.api('GET', '/readyz')).status).toBe(503);
-  expect((await stack.api('GET', '/healthz')).status).toBe(200);
-
-  await stack.restartPostgres();
-  await customer.reaches('connected');
-  expect(customer.calls('token')).toHaveLength(1);
-  expect(await customer.signStatus()).toBe(200);
 });

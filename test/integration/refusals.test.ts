@@ -3,7 +3,7 @@ import { afterEach, expect, test } from 'vitest';
 import { useStack } from '../support/stack.js';
 import { until } from '../support/wait.js';
 
-// This also sets how often a worker looks whether Adobe has recovered.
+// RECONCILE_EVERY also sets how often a worker checks whether Adobe has recovered.
 const stack = useStack({ env: { RECONCILE_EVERY: '1s' } });
 const HOUR = 3600;
 

@@ -4,7 +4,7 @@ import { REASONS } from '../../src/contract/reasons.js';
 import { beginWave } from '../../src/store/refusals.js';
 import { launchBrowser, noBrowser } from '../support/browser.js';
 import { visit } from '../support/customer.js';
-import { COLLEAGUE } from '../support/embed2.js';
+import { COLLEAGUE, embed2Customer } from '../support/embed2.js';
 import { replicaWithoutTemporal } from '../support/lifecycle.js';
 import { API_KEY, useStack } from '../support/stack.js';
 import { until } from '../support/wait.js';
@@ -85,8 +85,7 @@ describe.skipIf(noBrowser)('the ways out in the console', () => {
     connectedAnd((customer) => (failCalls('refresh', customer, status, body), customer.refresh()));
 
   const userTokenFailing = (status, code) => async () => {
-    const customer = await postedOnEmbed2();
-    await customer.reaches('connected');
+    const customer = await embed2Customer(stack).connected();
     failCalls('userToken', customer, status, { code });
     await customer.refresh();
     return { customer };
@@ -324,8 +323,7 @@ describe.skipIf(noBrowser)('the ways out in the console', () => {
   });
 
   test('an operator deactivates a user, and erases the customer', async () => {
-    const customer = await postedOnEmbed2();
-    await customer.reaches('connected');
+    const customer = await embed2Customer(stack).connected();
     await stack.api('POST', `${customer.path}/users`, COLLEAGUE);
     const colleaguesToken = async () => (await customer.token(`?user=${COLLEAGUE.email}`)).status;
 

@@ -90,7 +90,8 @@ test("workers start again, with their metrics, if the SDK's port was taken while
 
   await stack.restart();
   await stack.customer().onboarded();
-  expect(await metrics()).toContain('temporal_workflow_completed');
+  // The workflow completes a moment after its customer is connected.
+  await expect.poll(metrics).toContain('temporal_workflow_completed');
 });
 
 test('a worker that is stopping spends no code, and leaves it to the next', async () => {

@@ -6,6 +6,7 @@ import { format } from 'node:util';
 import { NODE_FLAGS } from '../support/process-options.js';
 
 const CHILD_FLAG = '--run-commands';
+const COMMAND_TIMEOUT_MS = 90_000;
 
 /** `run` resolves to whether the command succeeded, and what it printed. */
 export function startWarmCommands({ cwd, env }) {
@@ -15,8 +16,13 @@ export function startWarmCommands({ cwd, env }) {
   function startChild() {
     const child = fork(import.meta.filename, [CHILD_FLAG], { cwd, env, execArgv: NODE_FLAGS });
     all.push(child);
-    const crash = once(child, 'exit').then(([code]) => [
-      { hasCrashed: true, succeeded: false, stdout: '', stderr: `The process ended with code ${code}.` },
+    const crash = once(child, 'exit').then(([code, signal]) => [
+      {
+        hasCrashed: true,
+        succeeded: false,
+        stdout: '',
+        stderr: `The process ended with ${signal ?? `code ${code}`}.`,
+      },
     ]);
     return { child, crash };
   }
@@ -25,7 +31,9 @@ export function startWarmCommands({ cwd, env }) {
     async run(args) {
       const runner = idle.pop() ?? startChild();
       runner.child.send(args);
+      const timer = setTimeout(() => runner.child.kill('SIGKILL'), COMMAND_TIMEOUT_MS);
       const [result] = await Promise.race([once(runner.child, 'message'), runner.crash]);
+      clearTimeout(timer);
       if (!result.hasCrashed) idle.push(runner);
       return result;
     },

@@ -78,7 +78,7 @@ async function admitNewCustomer(tx, request, settings) {
   return customer;
 }
 
-/** The same on Embed 2.0, whatever the platform of new customers is. Such a customer has no workflow at all. */
+/** Creates a connected customer on Embed 2.0, whatever SIGN_PLATFORM is. Such a customer has no workflow at all. */
 export async function connectDirectlyOnEmbed2(deps, body) {
   const { db, embed2, technical, sign, keyring, now } = deps;
   const settings = { ...deps.settings, platform: 'embed2' };

@@ -46,7 +46,7 @@ export function customerOn(
 
     /** Connected, with no onboarding workflow. The main copy of the service must run in this process. */
     async connected() {
-      await connectDirectly(stack.main.deps, stack.sim, body);
+      await connectDirectly(stack.dependencies(), stack.sim, body);
       return customer;
     },
 

@@ -19,7 +19,7 @@ export function embed2Customer(stack, details = {}) {
     addUser: (changes) => stack.api('POST', `${customer.path}/users`, { ...COLLEAGUE, ...changes }),
     /** Connected on Embed 2.0, with no onboarding workflow. The main copy of the service must run in this process. */
     async connected() {
-      await connectDirectlyOnEmbed2(stack.main.deps, customer.body);
+      await connectDirectlyOnEmbed2(stack.dependencies(), customer.body);
       return customer;
     },
     /** Connected by a whole onboarding. The main copy must put new customers on Embed 2.0. */

@@ -2,6 +2,7 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { migrate } from '../../src/store/migrate.js';
 import { createPostgresTemplate, startPostgresFrom } from './postgres.js';
 import { startTestTemporal } from './temporal.js';
 
@@ -12,6 +13,8 @@ export default async function startSharedServers(project) {
     createPostgresTemplate(join(dir, 'postgres-template')),
   ]);
   const postgres = await startPostgresFrom(postgresTemplate, join(dir, 'postgres'));
+  // In watch mode this runs only once, and a migration may be added later.
+  project.onTestsRerun(() => migrate(postgres.url));
   project.provide('sharedPostgresUrl', postgres.url);
   project.provide('postgresTemplate', postgresTemplate);
   project.provide('sharedTemporal', {

@@ -1,4 +1,5 @@
-// The tests' HTTP client. It reuses connections and skips `fetch`, which together cost more than most of our routes.
+// The tests' HTTP client. A call with `fetch` on a new connection costs more than most of our routes, so this uses
+// undici directly and reuses connections.
 import { Agent, request } from 'undici';
 
 const dispatcher = new Agent();

@@ -1,5 +1,5 @@
 // Postgres for tests. Most files get a database of their own on one shared server. A file that creates roles or
-// databases, reads `pg_locks` or kills the server gets a server of its own. Both start as copies of a migrated
+// databases, or that kills the server, gets a server of its own. Both start as copies of a migrated
 // template, because `initdb` and the migrations cost far more than a copy.
 import { execFile } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
@@ -14,7 +14,10 @@ const SETTINGS = {
   full_page_writes: 'off',
   // The default makes the client hash the password 4,096 times for each connection.
   scram_iterations: '1',
+  // The shared server has the pools of several files at once.
   max_connections: '300',
+  // No database lives long enough to need this.
+  autovacuum: 'off',
 };
 
 export async function queryOnce(url, text, values) {
@@ -57,7 +60,7 @@ export async function startPostgresFrom(template, dir) {
   return startPostgres({ dir, installation: template.installation });
 }
 
-/** A copy of the shared server's migrated database, in the shape of a server whose `stop` drops the copy. */
+/** Copies the shared server's migrated database. Returns the copy's `url`, and `stop`, which drops it. */
 export async function createDatabaseOn(sharedUrl) {
   const urlOf = (name) => sharedUrl.replace(/\w+$/, name);
   // A database can be copied only while nobody is connected to it.

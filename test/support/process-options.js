@@ -1,9 +1,9 @@
 // Options for the processes that tests start. This is JavaScript because the model's long mode runs without Vitest.
 
-/** A child process lives for seconds, which is too short to win back the time spent on optimising its code. */
+/** A child process lives for seconds, so optimising its code takes more time than it saves. */
 export const NODE_FLAGS = ['--no-opt'];
 
-/** For `startTemporal`. */
+/** These are options of `startTemporal`. */
 export const TEMPORAL_OPTIONS = {
   dynamicConfig: {
     // A test has too few tasks to fill four partitions, and Temporal would forward most tasks between them.

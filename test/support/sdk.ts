@@ -1,4 +1,5 @@
 // Sets up Temporal's SDK for the workers that tests run in their own process.
+import { setFlagsFromString } from 'node:v8';
 import { NativeConnection } from '@temporalio/worker';
 import { globalHandlers } from '@temporalio/worker/lib/workflow/vm-shared';
 import { createLogger } from '../../src/telemetry/log.js';
@@ -28,6 +29,8 @@ export const prepareSdk = () => installRuntime(log);
 // Temporal's SDK takes one logger in the life of a process, and a process runs many test files.
 // Left to the first service, its lines would escape every later test that looks for a secret in the log.
 await prepareSdk();
+// Installing the runtime makes V8 collect garbage early, to keep a worker small. Here time matters more.
+setFlagsFromString('--heap-growing-percent=200');
 
 /** Passes on each line that the SDK logs in this process. Returns a function that ends that. */
 export function onSdkLog(listener) {

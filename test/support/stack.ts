@@ -181,6 +181,13 @@ export async function startStack(
       stack.main = await stack[asProcess ? 'spawn' : 'serve']({ roles, env: { ...env, PORT: String(port) } });
     },
 
+    /** What the main copy works with, for calling the service's functions directly. */
+    dependencies() {
+      if (!stack.main.deps)
+        throw new Error('The service runs in a child process. Use onboarded(), not connected().');
+      return stack.main.deps;
+    },
+
     /** Whether the main copy is running, with every role and with no settings but the stack's. */
     isMainAsStarted: () => copies.has(stack.main) && !mainHasOwnOptions,
 
