@@ -37,7 +37,8 @@ export async function startTemporal(options: {
 
   progress?.('Starting Temporal');
   // The CLI reads profiles from its home, which are meant for other servers.
-  const env = { ...options.env, TEMPORAL_VERSION_CHECK_DISABLED: '1', HOME: dir };
+  // With a higher GOGC the server collects garbage less often, and starts sooner.
+  const env = { GOGC: '400', ...options.env, TEMPORAL_VERSION_CHECK_DISABLED: '1', HOME: dir };
   const args = [
     'server',
     'start-dev',

@@ -84,9 +84,8 @@ describe.skipIf(noBrowser)('in a real browser', () => {
     for (const step of ['resolveShard', 'createAccount', 'waitForActivation', 'exchangeCode']) {
       await expect.poll(history).toContain(step);
     }
-    await expect
-      .poll(await textOf(done, 'search-attributes'))
-      .toMatch(/SignShard.*jp1.*SignStatus.*connected/s);
+    await page.locator('a[href*="/search-attributes"]').first().click();
+    await expect.poll(history).toMatch(/SignShard.*jp1.*SignStatus.*connected/s);
     await expect.poll(await textOf(failed, 'history')).toContain('EMAIL_CANNOT_BE_ADDED');
   });
 });

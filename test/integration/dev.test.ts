@@ -172,6 +172,7 @@ test.skipIf(noBrowser)(
     const idsShownTo = async (page) =>
       (await page.locator('body').innerText()).split('"id": "sample"').length - 1;
     await expect.poll(() => idsShownTo(operator)).toBe(2);
+    await operator.close();
 
     const decoding = visitor.waitForResponse(
       (reply) => reply.url().includes('/codec/decode') && reply.request().method() === 'POST',

@@ -13,6 +13,6 @@ export const TEMPORAL_OPTIONS = {
     'history.transferProcessorUpdateAckInterval': '1s',
     'history.visibilityProcessorUpdateAckInterval': '1s',
   },
-  // The server uses less processor time on one thread, and when it collects garbage less often.
-  env: { GOMAXPROCS: '1', GOGC: '400' },
+  // The server uses less processor time on one thread.
+  env: { GOMAXPROCS: '1' },
 };
