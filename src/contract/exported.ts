@@ -48,6 +48,7 @@ const ExportedGrant = z.object({
       accountIdIsVerified: z.boolean(),
       userId: textOrNull,
       emailFingerprint: text,
+      adminWasChanged: z.boolean().optional(),
     })
     .nullable(),
 });

@@ -37,7 +37,7 @@ function explainWrongAccount({ status, accountId }: Situation): string {
   if (accountId === null) {
     return "Someone other than the named admin gave access, and we do not yet know the customer's account. The named admin must consent. For an existing account, you can name another admin with PATCH /v1/customers/{id}.";
   }
-  return "Consent came from another Adobe account. The admin must sign out of Adobe, then consent as the customer's admin.";
+  return "Consent came from another Adobe account. The admin must sign out of Adobe, then consent as the customer's admin. If admin.email was changed and the new admin is refused again, Adobe may not be showing us the account's id: name the earlier admin again.";
 }
 
 function explainLostKey({ status }: Situation): string {

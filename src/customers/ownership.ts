@@ -18,6 +18,12 @@ export type Ownership = 'theirs' | 'another_person' | 'another_account';
 
 const fingerprintEmail = (customerId: string, email: string) => fingerprint(`${customerId} ${email}`);
 
+function wasAdminChanged({ account, request, accountId, userId }: Customer): boolean {
+  if (account) return account.adminEmail !== undefined && account.adminEmail !== request.admin.email;
+  // If the customer brought its account, `userId` is stored at its first consent, and a new email clears it.
+  return accountId !== null && userId === null;
+}
+
 export function expectedOwnerOf(customer: Customer): ExpectedOwner {
   return {
     customerId: customer.id,
@@ -26,6 +32,7 @@ export function expectedOwnerOf(customer: Customer): ExpectedOwner {
     accountIdIsVerified: customer.verifiedAccountId !== null || customer.account === null,
     userId: customer.userId,
     emailFingerprint: fingerprintEmail(customer.id, customer.request.admin.email),
+    adminWasChanged: wasAdminChanged(customer),
   };
 }
 
@@ -60,18 +67,22 @@ export function needsAccountDetails(expected: ExpectedOwner, seen: TokenIdentity
 export function judgeOwnership(expected: ExpectedOwner, seen: TokenIdentity): Ownership {
   const namedAdmin = isNamedAdmin(expected, seen);
 
+  // A correction can name anyone, including another customer's admin. The email then proves nothing.
+  const emailIsEvidence = !expected.adminWasChanged || seen.userId === expected.userId;
   if (expected.accountId === null) {
     if (!namedAdmin) return 'another_person';
+    if (!emailIsEvidence && seen.externalId === undefined) return 'another_person';
     // An `externalId` alone shows nothing, as an erased customer had the same. One that differs does.
     const madeForAnother = typeof seen.externalId === 'string' && seen.externalId !== expected.customerId;
     return expected.createdByUs && madeForAnother ? 'another_account' : 'theirs';
   }
 
-  if (seen.accountId === undefined) return namedAdmin ? 'theirs' : 'another_person';
+  if (seen.accountId === undefined) return namedAdmin && emailIsEvidence ? 'theirs' : 'another_person';
   if (seen.accountId === expected.accountId) {
     return namedAdmin || seen.isAccountAdmin ? 'theirs' : 'another_person';
   }
-  return namedAdmin && idsAreSpeltDifferently(expected, seen) ? 'theirs' : 'another_account';
+  const isSameAccount = namedAdmin && emailIsEvidence && idsAreSpeltDifferently(expected, seen);
+  return isSameAccount ? 'theirs' : 'another_account';
 }
 
 /**

@@ -23,6 +23,8 @@ export interface ExpectedOwner {
   accountIdIsVerified: boolean;
   userId: string | null;
   emailFingerprint: string;
+  /** The admin's email was changed after the account was known, so it does not show which account a token belongs to. */
+  adminWasChanged?: boolean;
 }
 
 /** Its tokens are ciphertexts: see `openToken`. */

@@ -1,5 +1,5 @@
 // Which Adobe account a customer's tokens may come from.
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { visit } from '../support/customer.js';
 import { importRows, isRunning } from '../support/lifecycle.js';
 import { useStack } from '../support/stack.js';
@@ -136,4 +136,51 @@ test('one refresh token is not imported under two ids, in one file or across two
   });
   expect((await second.erase()).status).toBe(404);
   expect(await first.signStatus()).toBe(200);
+});
+
+describe.each([
+  ['that has never connected', () => stack.customer().activated()],
+  ['that is connected', () => stack.customer().connected()],
+  [
+    'whose account Adobe has never named',
+    async () => {
+      stack.sim.addFault({ operation: 'createAccount', kind: 'dropReply', times: 1 });
+      stack.sim.addFault({
+        operation: 'accountsMe',
+        kind: 'error',
+        status: 403,
+        body: { code: 'PERMISSION_DENIED' },
+        times: 1,
+      });
+      return stack.customer().onboarded();
+    },
+  ],
+  [
+    'that brought its own account',
+    async () => {
+      const customer = await customerWithOwnAccount();
+      await customer.consent();
+      return customer;
+    },
+  ],
+])('a customer %s', (_, createCustomer) => {
+  test("does not get another customer's account by a corrected email, when Adobe will not name the account", async () => {
+    const [customer, other] = [await createCustomer(), await stack.customer().connected()];
+    await stack.api('PATCH', customer.path, { admin: { email: other.email } });
+    stack.sim.addFault({
+      operation: 'accountsMe',
+      kind: 'error',
+      status: 403,
+      body: { code: 'PERMISSION_DENIED' },
+    });
+
+    await customer.consent({ as: other.email });
+
+    expect((await customer.get()).reason).toBe('wrong_account');
+    const othersTokens = other
+      .adobeGrants()
+      .flatMap(({ accessTokens }) => accessTokens.map(({ token }) => token));
+    expect(othersTokens).not.toContain((await customer.token()).body.accessToken);
+    expect(await other.signStatus()).toBe(200);
+  });
 });
