@@ -109,12 +109,22 @@ async function amend(
 }
 
 /** A user who has this email takes over. If there is none, the email is a correction of the present admin's. */
-async function findAdminToBe(sql: Sql, { id }: Customer, email: string): Promise<User | undefined> {
+async function findAdminToBe(sql: Sql, { id, request }: Customer, email: string): Promise<User | undefined> {
   const namesake = (await findUser(sql, id, email))?.user;
-  if (namesake?.email !== email) return (await findUser(sql, id))?.user;
-  if (namesake.active) return namesake;
-  const errors = [{ field: 'admin.email', message: 'is that of an inactive user; activate the user first' }];
-  throw new Refusal('customer_conflict', describeErrors(errors), { errors });
+  if (!namesake) return (await findUser(sql, id))?.user;
+
+  // The email would then name two users in `?user=`. An unchanged one is allowed, so that other fields can be corrected.
+  const isAnothersAddress = namesake.email !== email && !namesake.isTheAdmin;
+  if (isAnothersAddress && email === request.admin.email) return (await findUser(sql, id))?.user;
+  if (isAnothersAddress)
+    throw refuseAdminEmail("is another user's address; to make that user the admin, send its email");
+  if (!namesake.active) throw refuseAdminEmail('is that of an inactive user; activate the user first');
+  return namesake;
+}
+
+function refuseAdminEmail(message: string): Refusal {
+  const errors = [{ field: 'admin.email', message }];
+  return new Refusal('customer_conflict', describeErrors(errors), { errors });
 }
 
 /** A user who takes over keeps their own names, and does not inherit the earlier admin's phone or title. */

@@ -52,6 +52,10 @@ export async function addUser(
   if (creation === 'too_late' || !user || !isInEpoch(user, customer.epoch)) {
     throw await refusalForLateUser(deps, customer);
   }
+  if (user.email !== person.email) {
+    const errors = [{ field: 'email', message: "is another user's address" }];
+    throw new Refusal('user_conflict', "This email is another user's address at Adobe.", { errors });
+  }
   const differing = differingUserFields(user, { ...person, active: true });
   if (differing.length > 0) {
     const route = 'PATCH /v1/customers/{id}/users/{user}';

@@ -56,7 +56,8 @@ export interface UserOfCustomer extends User {
 
 /**
  * Nothing unless the customer is on Embed 2.0. `name` is the user's own email, its address or its
- * id; without one, this finds the customer's admin.
+ * id; without one, this finds the customer's admin. If one user's email is another's address, which earlier
+ * releases allowed, the name means the user with that address.
  */
 export async function findUser(
   sql: Sql,
@@ -67,8 +68,8 @@ export async function findUser(
     `select ${COLUMNS}, status, epoch, shard, api_access_point, web_access_point, locate_after,
        email = request #>> '{admin,email}' as is_the_admin, ${stampSql('users', 'u')} as stamp
      from customers c left join users u on customer_id = c.id
-       and (coalesce($2, request #>> '{admin,email}') in (email, address) or u.user_id = $3)
-     where c.id = $1 and platform = 'embed2'`,
+       and (email = coalesce($2, request #>> '{admin,email}') or address = $2 or u.user_id = $3)
+     where c.id = $1 and platform = 'embed2' order by address = $2 desc limit 1`,
     [customerId, name?.toLowerCase(), name],
     'user',
   );

@@ -401,6 +401,37 @@ describe('on Embed 2.0', () => {
     expect(customer.usersAtAdobe()).toHaveLength(2);
   });
 
+  test("neither the admin's email nor a new user's can be another user's address", async () => {
+    const customer = await connected();
+    const { address } = (await customer.addUser()).body;
+
+    const [correction, addition] = [
+      await patch(customer, { admin: { email: address } }),
+      await customer.addUser({ email: address }),
+    ];
+
+    expect([correction.status, addition.status]).toEqual([409, 409]);
+    expect([fieldsOf(correction), fieldsOf(addition)]).toEqual([['admin.email'], ['email']]);
+    expect((await customer.get()).admin.email).toBe(customer.email);
+  });
+
+  test("an admin's email that an earlier release let be another user's address serves each its own token, and can be corrected", async () => {
+    const customer = await connected();
+    const { address, userId } = (await customer.addUser()).body;
+    const adminId = (await customer.get()).userId;
+    await stack.sql('update users set email = $2 where user_id = $1', [adminId, address]);
+    await stack.sql(
+      `update customers set request = jsonb_set(request, '{admin,email}', to_jsonb($2::text)) where id = $1`,
+      [customer.id, address],
+    );
+    const userBehind = async (query) =>
+      (await stack.api('GET', `${customer.path}/sign/users/me${query}`)).body.id;
+
+    expect([await userBehind(''), await userBehind(`?user=${address}`)]).toEqual([adminId, userId]);
+    expect((await patch(customer, { seats: 5 })).status).toBe(200);
+    expect((await patch(customer, { admin: { email: customer.email } })).body.userId).toBe(adminId);
+  });
+
   test('the commands set every field, and list, change and erase', async () => {
     const customer = await connected();
     async function run(...args) {
