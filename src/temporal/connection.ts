@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { status } from '@grpc/grpc-js';
 import { Connection, isGrpcServiceError, ServiceError, WorkflowNotFoundError } from '@temporalio/client';
 import { NamespaceNotFoundError } from '@temporalio/common';
@@ -6,6 +7,10 @@ import { clientConnectionOptions } from './connection-options.js';
 import { retryUntilClosed } from './retries.js';
 
 const DEADLINE_MS = 5000;
+const MAX_RATE_LIMIT_WAIT_MS = 25_000;
+const MAX_RATE_LIMIT_PAUSE_MS = 2000;
+/** The SDK retries a call that is over a limit, and often reaches the call's deadline while it does. */
+const CODES_OF_A_RATE_LIMIT = [status.RESOURCE_EXHAUSTED, status.DEADLINE_EXCEEDED];
 
 export class TemporalUnavailable extends Error {
   override name = 'TemporalUnavailable';
@@ -55,6 +60,24 @@ function isServerTrouble(error: unknown): error is Error {
   return (
     error instanceof ServiceError || error instanceof NamespaceNotFoundError || isGrpcServiceError(error)
   );
+}
+
+/**
+ * Temporal allows few calls to its list of workflows: ten a second for a namespace, by default. A burst of erasures
+ * or timelines exceeds that, so `request` is repeated while it is over the limit, after a pause of random length.
+ */
+export async function retryWhileRateLimited<Reply>(request: () => Promise<Reply>): Promise<Reply> {
+  const deadline = Date.now() + MAX_RATE_LIMIT_WAIT_MS;
+  for (;;) {
+    try {
+      return await request();
+    } catch (error) {
+      const cause = error instanceof TemporalUnavailable ? error.cause : undefined;
+      const isRateLimited = isGrpcServiceError(cause) && CODES_OF_A_RATE_LIMIT.includes(cause.code);
+      if (!isRateLimited || Date.now() > deadline) throw error;
+    }
+    await sleep(Math.random() * MAX_RATE_LIMIT_PAUSE_MS);
+  }
 }
 
 /** For the `catch` of a request about a run that may have ended or been deleted. */

@@ -2,7 +2,7 @@
 import { Client } from '@temporalio/client';
 import proto, { type temporal } from '@temporalio/proto';
 import { ONBOARDING_QUEUE, TOKENS_QUEUE } from '../contract/workflows.js';
-import { ignoreIfGone, type TemporalConnection } from './connection.js';
+import { ignoreIfGone, retryWhileRateLimited, type TemporalConnection } from './connection.js';
 import { readEpochMemo } from './converters.js';
 import { dateOf } from './time.js';
 
@@ -63,12 +63,13 @@ export function createRuns({ connection, namespace, ask }: TemporalConnection): 
     const newestId = newest?.workflowExecutionInfo?.execution?.runId;
     const runIds = new Set(newestId ? [newestId] : []);
     const query = `WorkflowId = "${workflowId.replace(/[\\"]/g, '\\$&')}"`;
-    await ask(async () => {
+    async function addListedRuns(): Promise<void> {
       for await (const { runId } of client.list({ query })) {
         runIds.add(runId);
         if (runIds.size >= most) break;
       }
-    });
+    }
+    await retryWhileRateLimited(() => ask(addListedRuns));
     return { runIds: [...runIds], pending: newest?.pendingActivities ?? [] };
   }
 
