@@ -58,6 +58,11 @@ export function isAdobeError(error: unknown, ...reasons: Reason[]): error is Ado
   return error instanceof AdobeError && reasons.includes(error.reason);
 }
 
+/** Whether a 429 is for reading one URL too often. Any other 429 is for the whole endpoint. */
+export function isThrottledForPolling(error: AdobeError): boolean {
+  return error.code.toUpperCase() === 'THROTTLING_TOO_FREQUENT_POLLING';
+}
+
 const DEAD_GRANT = ['INVALID_GRANT', 'EXPIRED_TOKEN', 'INVALID_TOKEN'];
 const BAD_CLIENT = ['INVALID_CLIENT', 'UNAUTHORIZED_CLIENT'];
 const BAD_ACCOUNT = [

@@ -18,14 +18,16 @@ export type ListedUser = z.output<typeof UserPage>['users'][number];
 export const UserDetails = z
   .object({
     accountId: id,
+    email: email.catch(''),
     emailAlias: email.catch(''),
     firstName: name,
     lastName: name,
     roles: z.array(z.string()).catch([]),
     status: z.string().catch('ACTIVE'),
   })
-  .transform(({ emailAlias, roles, status, ...user }) => ({
+  .transform(({ email: address, emailAlias, roles, status, ...user }) => ({
     ...user,
+    address,
     realEmail: emailAlias,
     isAdmin: roles.includes('ACCOUNT_ADMIN'),
     active: status !== 'INACTIVE',

@@ -17,6 +17,15 @@ export interface Admission {
 /** A key or the command line asked; or a partner started a workflow, whose signals count from its start. */
 type Origin = { action: Action; runStartedAt?: never } | { action?: never; runStartedAt: Date | undefined };
 
+/** Only on Embed 2.0 can a failed customer have an account. A restart reuses it, and its country cannot change. */
+export function contradictsCountryOfAccount(
+  { accountId, account }: Pick<Customer, 'accountId' | 'account'>,
+  { countryCode, existingAccount }: CustomerRequest,
+): boolean {
+  if (!accountId || !account || existingAccount) return false;
+  return countryCode !== undefined && countryCode !== account.countryCode;
+}
+
 /** The one rule for a request to onboard, whether it came over HTTP, from a file or through Temporal. */
 export async function admit(
   tx: Sql,
@@ -36,6 +45,8 @@ export async function admit(
     const isRepeat = differingFields(customer.request, request).length === 0;
     return { outcome: isRepeat ? 'repeated' : 'conflict', customer };
   }
+  if (contradictsCountryOfAccount(customer, request)) return { outcome: 'conflict', customer };
+
   const restart = await startOver(tx, customer, { request, removed: [] }, settings, origin);
   return { outcome: 'restarted', customer: restart.customer };
 }

@@ -1,4 +1,9 @@
-import { isAdobeError, type Operation } from '../acrobat-sign/errors.js';
+import {
+  isAdobeError,
+  isThrottledForPolling,
+  type AdobeError,
+  type Operation,
+} from '../acrobat-sign/errors.js';
 import { fingerprint } from '../crypto/secrets.js';
 import type { Sql } from '../store/database.js';
 import { findPartner, savePartnerShard } from '../store/partners.js';
@@ -19,6 +24,9 @@ export interface Partner {
 /** Release 0.1.0 kept one wait, on the partner's own row. These endpoints stay there, so that a stored wait still holds. */
 const ENDPOINTS_ON_THE_PARTNERS_ROW: Operation[] = ['createAccount', 'createEmbed2Account'];
 
+/** Each of these reads one account or user. Adobe's cap on identical GETs then says nothing about the others. */
+const READS_OF_ONE_RECORD: Operation[] = ['getAccount', 'getUser'];
+
 /** `identity` names the credentials that the calls are made with. Other credentials start afresh. */
 export function createPartner(
   { db, shared, now }: { db: Sql; shared: SharedWork; now: () => Date },
@@ -33,7 +41,9 @@ export function createPartner(
     const rowKey = ENDPOINTS_ON_THE_PARTNERS_ROW.includes(endpoint)
       ? keyHash
       : fingerprint(`${endpoint} ${identity}`);
-    const throttle = throttles.get(endpoint) ?? createThrottle(db, now, rowKey);
+    const appliesTo = (error: AdobeError) =>
+      !(READS_OF_ONE_RECORD.includes(endpoint) && isThrottledForPolling(error));
+    const throttle = throttles.get(endpoint) ?? createThrottle(db, now, rowKey, appliesTo);
     throttles.set(endpoint, throttle);
     return throttle;
   }

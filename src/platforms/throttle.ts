@@ -11,7 +11,13 @@ export interface Throttle {
   call: <Reply>(request: () => Promise<Reply>) => Promise<Reply>;
 }
 
-export function createThrottle(sql: Sql, now: () => Date, keyHash: string): Throttle {
+/** `appliesTo` says whether a 429 is about this limit, for a call that falls under more than one. */
+export function createThrottle(
+  sql: Sql,
+  now: () => Date,
+  keyHash: string,
+  appliesTo: (error: AdobeError) => boolean = () => true,
+): Throttle {
   // This process knows of a wait a moment before Postgres does, which is when a burst's other calls would slip out.
   let throttledUntil = 0;
 
@@ -36,7 +42,7 @@ export function createThrottle(sql: Sql, now: () => Date, keyHash: string): Thro
       if (throttles > 0) saveThrottle(sql, keyHash, 0, null).catch(() => undefined);
       return reply;
     } catch (error) {
-      if (isAdobeError(error, 'adobe_throttled')) {
+      if (isAdobeError(error, 'adobe_throttled') && appliesTo(error)) {
         throttledUntil = now().getTime() + throttleWait(error, throttles);
         await saveThrottle(sql, keyHash, throttles + 1, new Date(throttledUntil));
       }

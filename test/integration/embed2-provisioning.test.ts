@@ -4,6 +4,7 @@ import { beforeEach, expect, test } from 'vitest';
 import { accountNameOf, addressOf } from '../../src/acrobat-sign/embed2-names.js';
 import { callsOf, COLLEAGUE, EMBED2_ALONE, embed2Customer } from '../support/embed2.js';
 import { workflowStatus } from '../support/inspect.js';
+import { importRows } from '../support/lifecycle.js';
 import { API_KEY, useStack } from '../support/stack.js';
 import { until } from '../support/wait.js';
 
@@ -222,6 +223,49 @@ test('a wrong domain fails the customer and says so; once it is corrected, the s
   await customer.onboarded();
   expect(customer.accounts()).toHaveLength(1);
 });
+
+test('a failed customer whose account exists cannot be posted or imported again with another country', async () => {
+  const customer = newCustomer({ countryCode: 'US' });
+  stack.sim.addFault({ kind: 'embedError', operation: 'createUser', code: 'INVALID_PARAMETER', times: 1 });
+  await customer.post();
+  await customer.reaches('failed');
+
+  expect((await customer.post({ countryCode: 'DE' })).body).toMatchObject({
+    status: 409,
+    errors: [{ field: 'countryCode', message: expect.stringContaining('cannot be changed') }],
+  });
+  const dryRun = await importRows(stack, [{ ...customer.body, countryCode: 'DE' }], '--dry-run');
+  expect([dryRun.code, dryRun.stderr]).toEqual([
+    1,
+    expect.stringContaining('countryCode: cannot be changed'),
+  ]);
+
+  await customer.post({ countryCode: undefined });
+  await customer.reaches({ status: 'connected', countryCode: 'US' });
+});
+
+test.each([
+  ['account', 'getAccount', { company: 'Renamed' }],
+  ['user', 'getUser', { admin: { lastName: 'Neumann' } }],
+])(
+  'when Adobe says that one %s is read too often, only the reads of that one wait',
+  async (_, operation, correction) => {
+    const [polled, other] = [await newCustomer().connected(), await newCustomer().connected()];
+    const correct = ({ path }) => stack.api('PATCH', path, correction);
+    const body = { code: 'THROTTLING_TOO_FREQUENT_POLLING', retryAfter: 600 };
+    stack.sim.addFault({ operation, kind: 'error', status: 429, body, times: 1 });
+    expect((await correct(polled)).body.reason).toBe('adobe_throttled');
+
+    const readsSoFar = callsOf(stack, operation).length;
+    expect((await correct(polled)).body.reason).toBe('adobe_throttled');
+    expect(callsOf(stack, operation)).toHaveLength(readsSoFar);
+    expect((await correct(other)).status).toBe(200);
+    await newCustomer().onboarded();
+
+    stack.sim.advanceClock(600);
+    expect((await correct(polled)).status).toBe(200);
+  },
+);
 
 test("a partner's own Temporal client starts onboardCustomer as before", async () => {
   const customer = newCustomer();

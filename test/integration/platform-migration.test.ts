@@ -194,6 +194,21 @@ test('each step waits for Adobe, changes nothing in a dry run, and is safe to re
   ]);
 });
 
+test('while the status call fails, revert does not take an admin who gets no token for a rollback', async () => {
+  const deps = await dependenciesOf(stack);
+  const customer = await stack.customer().connected();
+  const migrationId = migrateAtAdobe(stack, customer);
+  await adopt(deps, customer);
+  stack.sim.addFault({ operation: 'migrationStatus', kind: 'error', status: 503 });
+  stack.sim.addFault({ operation: 'userToken', kind: 'embedError', code: 'INVALID_REQUEST' });
+
+  expect(await revert(deps, customer)).toMatchObject({ outcome: 'waiting' });
+  expect((await customer.get()).platform).toBe('embed2');
+
+  stack.sim.rollBackMigration(migrationId);
+  expect(await revert(deps, customer)).toMatchObject({ outcome: 'switched' });
+});
+
 test('an address that Adobe gave to another account, or to a user who is no admin, switches nobody', async () => {
   const deps = await dependenciesOf(stack);
   const [customer, other] = await Promise.all([stack.customer().connected(), stack.customer().connected()]);

@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { existingAccountProblem, type Platform } from '../../contract/platform.js';
 import type { ExportedCustomer } from '../../contract/exported.js';
 import type { CustomerRequest } from '../../contract/request.js';
-import { losesItsGrant } from '../../customers/transitions.js';
+import { contradictsCountryOfAccount, losesItsGrant } from '../../customers/transitions.js';
 import type { ImportedGrant } from '../../platforms/oauth/adopt.js';
 import { PLATFORM_SUPPORT } from '../../platforms/index.js';
 import type { Customer } from '../../store/customers.js';
@@ -36,7 +36,7 @@ export interface ImportFacts {
   /** Whether the row's access point may be sent its token. */
   hostIsTrusted: boolean;
   /** Whoever has the row's id. */
-  customer: Pick<Customer, 'status' | 'platform' | 'request' | 'account'> | undefined;
+  customer: Pick<Customer, 'status' | 'platform' | 'request' | 'account' | 'accountId'> | undefined;
   /** The stored grants that came from the row's refresh token. */
   holders: Pick<GrantHolder, 'customerId' | 'state'>[];
 }
@@ -61,6 +61,9 @@ export function planImport({ request, grant }: ImportRow, facts: ImportFacts): I
   if (grant) return planAdoption(request, facts);
 
   const { customer } = facts;
+  if (customer?.status === 'failed' && contradictsCountryOfAccount(customer, request)) {
+    return refuse('countryCode: cannot be changed once the account exists');
+  }
   if (!customer || customer.status === 'failed') return { action: actionForNewCustomer({ request }) };
   return isDeepStrictEqual(customer.request, request) ? { action: 'leave' } : refuse(ID_IS_TAKEN);
 }

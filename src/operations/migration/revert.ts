@@ -1,7 +1,7 @@
 // Follows Adobe's rollback of a migration.
 import { withCustomerInEpoch } from '../../customers/epoch.js';
 import { switchBackToConsent } from '../../customers/transitions.js';
-import { askMigrationProgress, mintIfKnown } from '../../platforms/embed2/inspect.js';
+import { askMigrationProgress, isUserOnEmbed2, mintIfKnown } from '../../platforms/embed2/inspect.js';
 import type { Actor } from '../../store/actions.js';
 import { findCustomer, type Customer } from '../../store/customers.js';
 import { findGrants } from '../../store/grants.js';
@@ -60,8 +60,15 @@ async function checkRollback(deps: Dependencies, { id }: Customer): Promise<Setb
   if (await mintIfKnown(deps, admin.address)) return waiting('Adobe has not rolled the account back.');
 
   const progress = await askMigrationProgress(deps, admin.userId);
-  if (progress !== 'done') return undefined;
-  return refused('Adobe gives the admin no token, but says that they are still migrated. Run "doctor".');
+  if (progress === 'not_begun') return undefined;
+  if (progress === 'done') {
+    return refused('Adobe gives the admin no token, but says that they are still migrated. Run "doctor".');
+  }
+  // An inactive admin also gets no token, so without the status the user's own record has to show the rollback.
+  if (!(await isUserOnEmbed2(deps, admin))) return undefined;
+  return waiting(
+    'Adobe gives the admin no token, but still has them on Embed 2.0. Check that they are active.',
+  );
 }
 
 /** Returns why no token is served, if none is. */

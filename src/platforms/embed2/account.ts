@@ -76,6 +76,8 @@ async function existedBefore(
   time: Date,
 ): Promise<boolean> {
   if (await isKnownAccount(db, accountId)) return true;
-  const { createdAt } = await technical.call('getAccount', (via) => embed2.getAccount(via, accountId));
+  const { createdAt } = await technical.read('getAccount', accountId, (via) =>
+    embed2.getAccount(via, accountId),
+  );
   return createdAt !== undefined && msBetween(createdAt, time) > LARGEST_CLOCK_SKEW;
 }

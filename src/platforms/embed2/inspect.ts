@@ -41,7 +41,24 @@ export function askMigrationProgress(
 }
 
 function describeUser({ embed2, technical }: Embed2Dependencies, userId: string): Promise<UserDetails> {
-  return waitingOutThrottles(() => technical.call('getUser', (via) => embed2.describeUser(via, userId)));
+  return waitingOutThrottles(() =>
+    technical.read('getUser', userId, (via) => embed2.describeUser(via, userId)),
+  );
+}
+
+/** Whether Adobe still knows this user, active or not, by its Embed 2.0 address. Throws if Adobe does not answer. */
+export async function isUserOnEmbed2(
+  deps: Embed2Dependencies,
+  user: Pick<ExistingUser, 'userId' | 'address'>,
+): Promise<boolean> {
+  try {
+    const { address } = await describeUser(deps, user.userId);
+    // A reply with no email is no evidence of a change.
+    return address === '' || address === user.address;
+  } catch (error) {
+    if (isAdobeError(error, 'account_not_found')) return false;
+    throw error;
+  }
 }
 
 function askAsUser<Reply>(call: () => Promise<Reply>): Promise<Reply> {

@@ -1,10 +1,12 @@
 import { isStaleToken } from '../../acrobat-sign/embed2-errors.js';
 import type { Embed2Client, Via } from '../../acrobat-sign/embed2.js';
-import type { Operation } from '../../acrobat-sign/errors.js';
+import { isThrottledForPolling, type Operation } from '../../acrobat-sign/errors.js';
+import { fingerprint } from '../../crypto/secrets.js';
 import type { Settings } from '../../settings/settings.js';
 import type { Sql } from '../../store/database.js';
 import type { TokenDependencies } from '../../tokens/dependencies.js';
 import { createPartner } from '../partner.js';
+import { createThrottle } from '../throttle.js';
 import { registerPartner, technicalIdentity, watchForActivation } from './registration.js';
 import { keepTechnicalToken } from './technical-token.js';
 
@@ -13,6 +15,12 @@ export interface TechnicalAccount {
   accessPoint: () => Promise<string>;
   /** `endpoint` names the rate limit that the request falls under. */
   call: <Reply>(endpoint: Operation, request: (via: Via) => Promise<Reply>) => Promise<Reply>;
+  /** A call that reads the account or user with this id. If Adobe says that we read it too often, only its reads wait. */
+  read: <Reply>(
+    endpoint: 'getAccount' | 'getUser',
+    id: string,
+    request: (via: Via) => Promise<Reply>,
+  ) => Promise<Reply>;
   stop: () => void;
 }
 
@@ -44,15 +52,21 @@ export function createTechnicalAccount(
 
   const partner = createPartner(deps, identity, () => withToken(locateAndRegister));
 
+  async function call<Reply>(endpoint: Operation, request: (via: Via) => Promise<Reply>): Promise<Reply> {
+    const accessPoint = await partner.accessPoint();
+    const reply = await partner.call(endpoint, () => withToken((bearer) => request({ bearer, accessPoint })));
+    await recordActivation();
+    return reply;
+  }
+
   return {
     accessPoint: partner.accessPoint,
-    async call(endpoint, request) {
-      const accessPoint = await partner.accessPoint();
-      const reply = await partner.call(endpoint, () =>
-        withToken((bearer) => request({ bearer, accessPoint })),
+    call,
+    read(endpoint, id, request) {
+      const key = fingerprint(`${endpoint} ${id} ${identity}`);
+      return createThrottle(deps.db, deps.now, key, isThrottledForPolling).call(() =>
+        call(endpoint, request),
       );
-      await recordActivation();
-      return reply;
     },
     stop: token.stop,
   };

@@ -98,7 +98,7 @@ async function readUser(
   accountId: string,
   userId: string,
 ): Promise<UserAtAdobe> {
-  const user = await technical.call('getUser', (via) => embed2.getUser(via, userId));
+  const user = await technical.read('getUser', userId, (via) => embed2.getUser(via, userId));
   if (user.accountId === accountId) return { ...user, userId };
   throw new AdobeError(
     'user_rejected',
