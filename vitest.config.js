@@ -12,6 +12,7 @@ const SLOW_FILES = [
   'long-waits',
   'recovery',
   'browser',
+  'visibility-limit',
 ];
 
 class SlowFilesFirst extends BaseSequencer {
